@@ -1,0 +1,1 @@
+"""Drivers for real panels and receivers."""

@@ -1,0 +1,14 @@
+from .bench import Bench as Bench
+from .capture import Capture as Capture
+from .devices import Controller as Controller
+from .devices import DeviceError as DeviceError
+from .devices import Reading as Reading
+from .devices import Receiver as Receiver
+from .devices import TransientError as TransientError
+from .errors import DataWarning as DataWarning
+from .errors import InputError as InputError
+from .errors import RunError as RunError
+from .reflection import Reflection as Reflection
+from .schedule import Schedule as Schedule
+from .simulated import SimulatedBench as SimulatedBench
+from .system import System as System

@@ -1,0 +1,96 @@
+"""A schedule together with what was received."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hal.errors import InputError, concerning
+from hal.files.arrays import FilePath, read_arrays, scalar, write_arrays
+from hal.limits import check_sizes
+from hal.schedule import Schedule
+from hal.values import Complex, complex_array, number, settle
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Capture:
+    """All that an estimator may see of a measurement.
+
+    Attributes:
+        schedule: The pilots, and the coefficients that the panel realised.
+        samples: Received values [F, T, M]. One frame may be given as [T, M].
+        noise_power: Watts per complex sample, if known.
+        direct_removed: True if the direct path was subtracted from the samples.
+    """
+
+    schedule: Schedule
+    samples: Complex
+    noise_power: float | None
+    direct_removed: bool
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        samples: ArrayLike,
+        noise_power: float | None = None,
+        direct_removed: bool = False,
+    ) -> None:
+        given = np.asarray(samples)
+        checked = complex_array("samples", given[None] if given.ndim == 2 else given, "FTM")
+        if checked.shape[1] != schedule.num_samples:
+            raise InputError(
+                f"samples must be [F, T, M] or [T, M] with T = {schedule.num_samples} as in the schedule, "
+                f"not {list(given.shape)}"
+            )
+        check_sizes(antennas=checked.shape[2])
+        noise = None if noise_power is None else number("noise_power", noise_power, 0)
+        settle(self, schedule=schedule, samples=checked, noise_power=noise, direct_removed=direct_removed)
+
+    @property
+    def num_frames(self) -> int:
+        """F."""
+        return len(self.samples)
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        """(M, N, K)."""
+        return self.samples.shape[2], self.schedule.num_elements, self.schedule.num_users
+
+    def save(self, path: FilePath) -> None:
+        """Write an .npz or .mat file."""
+        arrays: dict[str, ArrayLike] = {
+            "patterns": self.schedule.patterns,
+            "pilots": self.schedule.pilots,
+            "samples": self.samples,
+            "num_antennas": self.sizes[0],
+        }
+        if self.noise_power is not None:
+            arrays["noise_power"] = self.noise_power
+        if self.direct_removed:
+            arrays["direct_removed"] = 1
+        write_arrays(path, arrays)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read an .npz or .mat file."""
+        schedule = Schedule.load(path)
+        arrays = read_arrays(path, ["samples"], optional=["noise_power", "num_antennas", "direct_removed"])
+        with concerning(path):
+            samples = _with_antenna_axis(arrays["samples"], schedule, scalar(arrays, "num_antennas"))
+            return cls(
+                schedule, samples, scalar(arrays, "noise_power"), bool(scalar(arrays, "direct_removed"))
+            )
+
+    def __repr__(self) -> str:
+        noise = "unknown" if self.noise_power is None else f"{self.noise_power:.3g} W"
+        return f"Capture({self.num_frames} frames, {self.sizes[0]} antennas, noise {noise}, {self.schedule})"
+
+
+def _with_antenna_axis(samples: NDArray[Any], schedule: Schedule, antennas: float | None) -> NDArray[Any]:
+    """Put back the last axis of one antenna, which MATLAB drops."""
+    length = schedule.num_samples
+    is_vector = samples.shape in [(length,), (1, length)]
+    if is_vector or (antennas == 1 and samples.shape[1:] == (length,)):
+        return samples.reshape(-1, length, 1)
+    return samples

@@ -1,0 +1,73 @@
+"""The two interfaces behind which real and simulated hardware look alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from hal.errors import RunError
+from hal.reflection import Reflection
+from hal.values import Complex
+
+
+class DeviceError(RunError):
+    """A device is missing, is the wrong one, or refuses a setting."""
+
+
+class TransientError(DeviceError):
+    """An exchange with a device failed, and taking the shot again may succeed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What a receiver got during one pattern.
+
+    Attributes:
+        samples: One row for each pilot [S, M].
+        noise_power: Per complex sample, if the receiver can tell.
+    """
+
+    samples: Complex
+    noise_power: float | None
+
+
+class Device(Protocol):
+    """What controllers and receivers have in common."""
+
+    def describe(self) -> Mapping[str, object]:
+        """The identity and every setting that affects the samples, as JSON values."""
+
+    def close(self) -> None:
+        """Release the device. Safe to call twice."""
+
+
+class Controller(Device, Protocol):
+    """Sets the elements of a panel."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns of the elements that can be set one by one."""
+
+    @property
+    def reflection(self) -> Reflection:
+        """What each element can show."""
+
+    def show(self, pattern: Complex) -> None:
+        """Show coefficients [N] that ``reflection`` can realise, and return once they have settled."""
+
+    def confirm(self) -> None:
+        """Raise TransientError unless the last pattern has been on the panel ever since ``show``."""
+
+
+class Receiver(Device, Protocol):
+    """Has the users send pilots, and samples the antennas."""
+
+    @property
+    def num_antennas(self) -> int:
+        """M."""
+
+    @property
+    def num_users(self) -> int:
+        """K."""
+
+    def receive(self, pilots: Complex) -> Reading:
+        """Start a new acquisition for the pilots [S, K] and wait for its end."""

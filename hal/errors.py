@@ -1,0 +1,46 @@
+"""The errors and the warning that all three packages raise."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from difflib import get_close_matches
+from typing import TypeVar
+
+_Row = TypeVar("_Row")
+
+
+class InputError(ValueError):
+    """An argument or a file is wrong. The message names the cause. Exit status 2."""
+
+
+class RunError(RuntimeError):
+    """The input was fine, but the work could not be finished. Exit status 1."""
+
+
+class DataWarning(UserWarning):
+    """There is a result, and a reason to doubt it."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Point from a misspelt word to the nearest known one, or list them all."""
+    choices = list(known)
+    close = get_close_matches(word, choices, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
+
+
+def look_up(table: Mapping[str, _Row], name: str, kind: str) -> _Row:
+    """Find a row of a table of names, whatever the letter case."""
+    key = name.strip().lower()
+    if key not in table:
+        raise InputError(f"unknown {kind} {name!r}; {suggestion(key, table)}")
+    return table[key]
+
+
+@contextmanager
+def concerning(source: object) -> Iterator[None]:
+    """Put the name of a file or table before any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(source)):
+            raise
+        raise InputError(f"{source}: {error}") from error

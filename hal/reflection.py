@@ -1,0 +1,116 @@
+"""Which reflection coefficients the elements of a panel can take."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hal.errors import InputError
+from hal.values import Complex, Integers, complex_array, count, number, settle
+
+
+@dataclass(frozen=True)
+class Reflection:
+    """The reflection model of an element. Make one with a class method.
+
+    Attributes:
+        states: The coefficient of each code, or None if the phase is continuous.
+        amplitude_law: For a continuous phase, (minimum, steepness, offset in radians), or None
+            for an amplitude of 1.
+    """
+
+    states: tuple[complex, ...] | None = None
+    amplitude_law: tuple[float, float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.states is not None:
+            states = tuple(complex_array("states", self.states, "S").tolist())
+            count("the number of states", len(states), least=2, most=256)
+            if len(set(states)) < len(states):
+                raise InputError("two of the panel's states are equal; each code needs its own coefficient")
+            settle(self, states=states)
+
+    @classmethod
+    def ideal(cls) -> Self:
+        """Any phase at amplitude 1, or off."""
+        return cls()
+
+    @classmethod
+    def quantised(cls, bits: int) -> Self:
+        """Code c reflects with the phase 2 pi c / 2**bits, at amplitude 1."""
+        levels = 2 ** count("bits", bits, most=8)
+        return cls(tuple(np.exp(2j * np.pi * np.arange(levels) / levels).round(15) + 0))
+
+    @classmethod
+    def measured(cls, states: ArrayLike) -> Self:
+        """A table of complex coefficients, by code. A state of exactly 0 counts as off."""
+        return cls(tuple(complex_array("states", states, "S")))
+
+    @classmethod
+    def phase_dependent(
+        cls,
+        minimum: float = 0.2,
+        steepness: float = 1.6,
+        offset_rad: float = 0.43 * math.pi,
+        bits: int | None = None,
+    ) -> Self:
+        """Amplitude (1 - minimum) ((sin(phase - offset) + 1) / 2)**steepness + minimum.
+
+        The law is that of Abeywickrama, Zhang, Wu and Yuen (arXiv 1907.06002). With ``bits``, only
+        evenly spaced phases are available.
+        """
+        law = (
+            number("minimum", minimum, 1e-3, 1),
+            number("steepness", steepness, 0),
+            number("offset_rad", offset_rad),
+        )
+        continuous = cls(amplitude_law=law)
+        return continuous if bits is None else cls.measured(continuous.realise(cls.quantised(bits).table))
+
+    @cached_property
+    def table(self) -> Complex:
+        """The states as an array."""
+        if self.states is None:
+            raise InputError("a panel with continuous phase has no table of states")
+        return complex_array("states", self.states, "S")
+
+    @property
+    def can_switch_off(self) -> bool:
+        """Whether an element can reflect nothing at all."""
+        return self.amplitude_law is None if self.states is None else 0 in self.states
+
+    def encode(self, patterns: Complex) -> Integers:
+        """The code for each wanted coefficient: that of the state itself, or else of the nearest.
+
+        Nearness is taken about the mean of the states. That mean is the same in every pattern, so
+        it acts as a direct path; without it, +1 and -1 part even when the states are not opposite.
+        """
+        centred = self.table - self.table.mean()
+        centred /= np.abs(centred).max()
+        codes = np.zeros(patterns.shape, np.uint8)
+        best = np.full(patterns.shape, np.inf)
+        for code, state in enumerate(self.table):
+            is_state = np.abs(patterns - state) <= 1e-6 * abs(state)
+            distance = np.where(is_state, -1.0, np.abs(patterns - centred[code]))
+            codes[distance < best] = code
+            best = np.minimum(best, distance)
+        return codes
+
+    def realise(self, patterns: Complex) -> Complex:
+        """The coefficients that the panel shows when asked for ``patterns``. Idempotent."""
+        if not self.can_switch_off and not patterns.all():
+            raise InputError("the schedule switches elements off, but this panel has no off state")
+        if self.states is not None:
+            return self.table[self.encode(patterns)]
+        magnitude = np.abs(patterns)
+        if self.amplitude_law is None:
+            amplitude = np.sign(magnitude)
+        else:
+            minimum, steepness, offset = self.amplitude_law
+            amplitude = (1 - minimum) * ((np.sin(np.angle(patterns) - offset) + 1) / 2) ** steepness + minimum
+        if np.abs(amplitude - magnitude).max() < 1e-12:
+            return patterns
+        return amplitude * np.exp(1j * np.angle(patterns))

@@ -1,0 +1,90 @@
+"""The training sequence of one frame, as plain data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hal.errors import InputError, concerning
+from hal.files.arrays import FilePath, read_arrays, write_arrays
+from hal.limits import check_sizes
+from hal.values import Complex, complex_array, settle
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Schedule:
+    """What the panel shows and the users send during each sample.
+
+    Attributes:
+        patterns: Reflection coefficients [T, N].
+        pilots: Pilot symbols [T, K], in square root of watts.
+    """
+
+    patterns: Complex
+    pilots: Complex
+
+    def __init__(self, patterns: ArrayLike, pilots: ArrayLike) -> None:
+        settle(self, patterns=complex_array("patterns", patterns, "TN"))
+        settle(self, pilots=complex_array("pilots", pilots, "TK"))
+        if len(self.patterns) != len(self.pilots):
+            raise InputError(
+                f"patterns {list(self.patterns.shape)} and pilots {list(self.pilots.shape)} must be "
+                "[T, N] and [T, K], with one row for each sample"
+            )
+        check_sizes(elements=self.num_elements, users=self.num_users)
+
+    @property
+    def num_samples(self) -> int:
+        """T, the pilot overhead of a frame."""
+        return len(self.patterns)
+
+    @property
+    def num_elements(self) -> int:
+        """N."""
+        return self.patterns.shape[1]
+
+    @property
+    def num_users(self) -> int:
+        """K."""
+        return self.pilots.shape[1]
+
+    @cached_property
+    def shots(self) -> tuple[slice, ...]:
+        """The runs of samples during which the panel keeps one pattern."""
+        changes = np.flatnonzero((self.patterns[1:] != self.patterns[:-1]).any(axis=1)) + 1
+        return tuple(slice(*ends) for ends in pairwise([0, *changes.tolist(), self.num_samples]))
+
+    def reflected(self, cascaded: Complex) -> Complex:
+        """The noise-free samples [F, T, M] that come over the cascaded channels [F, K, M, N]."""
+        frames, users, antennas, elements = cascaded.shape
+        total = np.zeros((frames * antennas, self.num_samples), complex)
+        for k in range(users):
+            total += (cascaded[:, k].reshape(-1, elements) @ self.patterns.T) * self.pilots[:, k]
+        return total.reshape(frames, antennas, -1).transpose(0, 2, 1)
+
+    def response(self, direct: Complex, cascaded: Complex) -> Complex:
+        """The noise-free samples [F, T, M] for direct [F, K, M] and cascaded [F, K, M, N] channels."""
+        return self.pilots @ direct + self.reflected(cascaded)
+
+    def save(self, path: FilePath) -> None:
+        """Write an .npz or .mat file."""
+        write_arrays(path, {"patterns": self.patterns, "pilots": self.pilots})
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read an .npz or .mat file with the keys ``patterns`` and ``pilots``."""
+        arrays = read_arrays(path, required=["patterns", "pilots"])
+        patterns, pilots = arrays["patterns"], arrays["pilots"]
+        if patterns.ndim == 2 and pilots.shape in [(len(patterns),), (1, len(patterns))]:
+            pilots = pilots.reshape(-1, 1)  # one user's pilots, saved as a vector
+        with concerning(path):
+            return cls(patterns, pilots)
+
+    def __repr__(self) -> str:
+        return (
+            f"Schedule({self.num_samples} samples, {len(self.shots)} patterns, "
+            f"{self.num_elements} elements, {self.num_users} users)"
+        )

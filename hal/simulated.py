@@ -1,0 +1,134 @@
+"""A controller, a receiver and a bench that compute what hardware would measure."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hal.bench import Bench, realised
+from hal.capture import Capture
+from hal.devices import Reading
+from hal.errors import InputError
+from hal.limits import require_memory
+from hal.reflection import Reflection
+from hal.schedule import Schedule
+from hal.system import System
+from hal.values import Complex, Seed, complex_array, complex_normal, count, generator
+
+
+class SimulatedController:
+    """A panel that shows each pattern at once."""
+
+    def __init__(self, shape: tuple[int, int], reflection: Reflection) -> None:
+        self.shape = shape
+        self.reflection = reflection
+        self.pattern: Complex = np.zeros(math.prod(shape), complex)
+
+    def show(self, pattern: Complex) -> None:
+        self.pattern = pattern
+
+    def confirm(self) -> None:
+        """It never loses a pattern."""
+
+    def describe(self) -> Mapping[str, object]:
+        return {"driver": "simulated"}
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
+class EmulatedReceiver:
+    """Samples one frame of known channels under the controller's pattern, and adds white noise."""
+
+    def __init__(
+        self,
+        controller: SimulatedController,
+        direct: Complex,
+        cascaded: Complex,
+        noise_power: float,
+        seed: Seed,
+    ) -> None:
+        self._controller = controller
+        self._direct, self._cascaded = direct, cascaded
+        self._noise_power = noise_power
+        self._rng = generator(seed)
+        self.num_frames, self.num_users, self.num_antennas = direct.shape
+        self.frame = 0
+
+    def receive(self, pilots: Complex) -> Reading:
+        matrix = self._direct[self.frame] + self._cascaded[self.frame] @ self._controller.pattern
+        return Reading(self._noisy(pilots @ matrix), self._noise_power)
+
+    def receive_all(self, schedule: Schedule, frames: int) -> Capture:
+        """What ``receive`` would give shot by shot, noise included, in one batch."""
+        clean = schedule.response(self._direct[:frames], self._cascaded[:frames])
+        return Capture(schedule, self._noisy(clean), self._noise_power)
+
+    def describe(self) -> Mapping[str, object]:
+        channel = hashlib.sha256(self._direct[0].tobytes() + self._cascaded[0].tobytes()).hexdigest()[:16]
+        return {"driver": "simulated", "noise_power": self._noise_power, "channel": channel}
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+    def _noisy(self, clean: Complex) -> Complex:
+        return clean + math.sqrt(self._noise_power) * complex_normal(self._rng, clean.shape)
+
+
+class SimulatedBench(Bench):
+    """A bench on known channels. Each run starts at their first frame, with fresh noise.
+
+    Args:
+        system: Sizes, reflection model, powers and noise power (none means no noise).
+        direct: Direct channels [F, K, M].
+        cascaded: Cascaded channels [F, K, M, N].
+        seed: For the noise.
+        shape: Rows and columns of the panel; one row by default.
+        batched: False takes the pattern-by-pattern path of real hardware, with the same result.
+    """
+
+    receiver: EmulatedReceiver
+
+    def __init__(
+        self,
+        system: System,
+        direct: ArrayLike,
+        cascaded: ArrayLike,
+        seed: Seed,
+        *,
+        shape: tuple[int, int] | None = None,
+        batched: bool = True,
+    ) -> None:
+        paths = complex_array("direct", direct, "FKM"), complex_array("cascaded", cascaded, "FKMN")
+        wanted = (len(paths[0]), system.num_users, system.num_antennas, system.num_elements)
+        if paths[1].shape != wanted or paths[0].shape != wanted[:3]:
+            raise InputError(
+                f"this system needs channels [F, K, M, N] = {list(wanted)}, but direct is "
+                f"{list(paths[0].shape)} and cascaded is {list(paths[1].shape)}"
+            )
+        controller = SimulatedController(shape or (1, system.num_elements), system.reflection)
+        super().__init__(controller, EmulatedReceiver(controller, *paths, system.noise_power or 0.0, seed))
+        self._system = system
+        self._batched = batched
+
+    @property
+    def system(self) -> System:
+        return self._system
+
+    def run(self, schedule: Schedule, frames: int | None = None) -> Capture:
+        """Take ``frames`` frames, by default all that the channels hold."""
+        if not self._batched:
+            return super().run(schedule, frames)
+        frames = self._frame_count(frames)
+        size = 4 * frames * schedule.num_samples * self.receiver.num_antennas
+        require_memory("the capture", size, "take fewer frames at a time")
+        return self.receiver.receive_all(realised(schedule, self.system), frames)
+
+    def _frame_count(self, frames: int | None) -> int:
+        held = self.receiver.num_frames
+        return held if frames is None else count("frames", frames, most=held)
+
+    def _begin_frame(self, frame: int) -> None:
+        self.receiver.frame = frame

@@ -1,0 +1,61 @@
+"""What a training protocol must know of the hardware, real or simulated."""
+
+from dataclasses import dataclass, field
+from typing import Protocol, Self
+
+import numpy as np
+
+from hal.limits import check_sizes
+from hal.reflection import Reflection
+from hal.values import Reals, number, numbers, positive, settle
+
+
+@dataclass(frozen=True)
+class System:
+    """Sizes, the panel's states and the power budget. Scenarios and benches each have one.
+
+    Attributes:
+        num_antennas: M.
+        num_elements: N.
+        num_users: K, counting each antenna of a user.
+        reflection: What each element can show.
+        user_powers_w: The power of each user's pilots; 1 for all if left empty.
+        noise_power: Watts per complex sample, if known.
+    """
+
+    num_antennas: int
+    num_elements: int
+    num_users: int
+    reflection: Reflection = field(default_factory=Reflection.ideal)
+    user_powers_w: tuple[float, ...] = ()
+    noise_power: float | None = None
+
+    def __post_init__(self) -> None:
+        check_sizes(self.num_antennas, self.num_elements, self.num_users)
+        given = self.user_powers_w if len(self.user_powers_w) else (1.0,) * self.num_users
+        powers = numbers("user_powers_w", given, self.num_users)
+        settle(self, user_powers_w=tuple(positive("user_powers_w", watts) for watts in powers))
+        if self.noise_power is not None:
+            settle(self, noise_power=number("noise_power", self.noise_power, 0))
+
+    @property
+    def system(self) -> Self:
+        """Itself, so that a System can stand wherever a scenario or a bench can."""
+        return self
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        """(M, N, K)."""
+        return self.num_antennas, self.num_elements, self.num_users
+
+    @property
+    def amplitudes(self) -> Reals:
+        """Each user's pilot amplitude [K], in square root of watts."""
+        return np.sqrt(self.user_powers_w)
+
+
+class HasSystem(Protocol):
+    """A scenario, a bench or a System."""
+
+    @property
+    def system(self) -> System: ...
