@@ -1,0 +1,5 @@
+"""The names from ``hal`` that every script needs, so that one import is enough."""
+
+from hal import Capture, DataWarning, InputError, Reflection, RunError, Schedule, System
+
+__all__ = ["Capture", "DataWarning", "InputError", "Reflection", "RunError", "Schedule", "System"]

@@ -1,0 +1,1 @@
+"""Channel models, the environments that they drop, and the channels that those draw."""

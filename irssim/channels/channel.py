@@ -1,0 +1,76 @@
+"""The three levels of a channel: model, environment and drawn frames."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+from hal.errors import InputError
+from hal.limits import require_memory
+from hal.values import Complex, Seed, complex_array, count, settle
+from irssim.channels.statistics import Statistics
+from irssim.linalg import cascade
+from irssim.scene.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Channel:
+    """The true channels of F frames, path loss included.
+
+    Attributes:
+        direct: From each user to the base station [F, K, M].
+        cascaded: From each user over each element to the base station [F, K, M, N].
+        bs_irs: The paper's G, transposed [F, M, N], if the model has separate links.
+        irs_user: The paper's h_r [F, K, N], likewise.
+    """
+
+    direct: Complex
+    cascaded: Complex
+    bs_irs: Complex | None = None
+    irs_user: Complex | None = None
+
+    def __post_init__(self) -> None:
+        settle(self, direct=complex_array("direct", self.direct, "FKM"))
+        settle(self, cascaded=complex_array("cascaded", self.cascaded, "FKMN"))
+        if self.direct.shape != self.cascaded.shape[:3]:
+            raise InputError(
+                f"direct {list(self.direct.shape)} and cascaded {list(self.cascaded.shape)} "
+                "must be [F, K, M] and [F, K, M, N]"
+            )
+
+    @classmethod
+    def from_links(cls, direct: Complex, bs_irs: Complex, irs_user: Complex) -> "Channel":
+        """The channel whose cascaded part is the product of the two links."""
+        return cls(direct, cascade(bs_irs, irs_user), bs_irs, irs_user)
+
+    @cached_property
+    def num_frames(self) -> int:
+        """F."""
+        return len(self.direct)
+
+    def __repr__(self) -> str:
+        return "Channel({} frames, {} users, {} antennas, {} elements)".format(*self.cascaded.shape)
+
+
+class Environment(Protocol):
+    """One room with everything in its place. Only the fading changes from frame to frame."""
+
+    @property
+    def statistics(self) -> Statistics:
+        """The exact means and covariances of what ``draw`` gives."""
+
+    def draw(self, frames: int, seed: Seed) -> Channel:
+        """Independent frames."""
+
+
+class ChannelModel(Protocol):
+    """A kind of room."""
+
+    def drop(self, scenario: Scenario, seed: Seed) -> Environment:
+        """Put the scenario into one room of this kind."""
+
+
+def check_draw(frames: int, sizes: tuple[int, int, int]) -> None:
+    """Refuse a number of frames that is no count or does not fit in memory."""
+    antennas, elements, users = sizes
+    values = 2.5 * count("frames", frames) * users * antennas * (elements + 1)
+    require_memory(f"drawing {frames} frames", values, "draw fewer at a time")

@@ -1,0 +1,56 @@
+"""Gaussian channels with given statistics."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hal.values import Complex, Seed, complex_normal, generator
+from irssim.channels.channel import Channel, check_draw
+from irssim.channels.statistics import Statistics
+from irssim.linalg import square_root
+from irssim.scene.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class GaussianModel:
+    """Independent Gaussian links. It is a model with one environment: itself.
+
+    Without ``direct`` statistics there is no direct path. With only ``cascaded`` ones, each cascaded
+    channel is drawn by itself, so the users share no link and only `ls` and `lmmse` fit the result.
+    """
+
+    statistics: Statistics
+
+    def drop(self, scenario: Scenario, seed: Seed = 0) -> Self:
+        """Check that the sizes agree. The geometry plays no part."""
+        self.statistics.check_fits(scenario.system.sizes, "the scenario")
+        return self
+
+    def draw(self, frames: int, seed: Seed) -> Channel:
+        """Independent frames."""
+        antennas, elements, users = self.statistics.sizes
+        check_draw(frames, self.statistics.sizes)
+        rng = generator(seed)
+        drawn = {key: self._draw(key, frames, rng) for key in self._roots}
+        direct = drawn.get("direct", np.zeros((frames, users, antennas), complex))
+        if "cascaded" in drawn:
+            return Channel(direct, drawn["cascaded"])
+        return Channel.from_links(
+            direct, drawn["bs_irs"].reshape(frames, antennas, elements), drawn["irs_user"]
+        )
+
+    @cached_property
+    def _roots(self) -> dict[str, Complex]:
+        covariances = {
+            key: getattr(self.statistics, key) for key in ("bs_irs", "irs_user", "cascaded", "direct")
+        }
+        return {key: square_root(value) for key, value in covariances.items() if value is not None}
+
+    def _draw(self, key: str, frames: int, rng: np.random.Generator) -> Complex:
+        root = self._roots[key]
+        white = np.moveaxis(complex_normal(rng, (frames, *root.shape[:-1])), 0, -1)
+        values = np.moveaxis(root @ white, -1, 0)
+        mean = getattr(self.statistics, f"{key}_mean")
+        return values if mean is None else values + mean.reshape(root.shape[:-1])

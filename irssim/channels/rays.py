@@ -1,0 +1,113 @@
+"""An environment of fixed rays, in which only the rays' phases change from frame to frame."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hal.limits import require_memory
+from hal.values import Complex, Reals, Seed, generator
+from irssim.channels.channel import Channel, check_draw
+from irssim.channels.statistics import Statistics
+
+# Looking phases up is far cheaper than exp(), and evenly spaced ones have the same moments as
+# continuous ones up to an order of the table's length.
+_PHASORS = np.exp(2j * np.pi * np.arange(4096) / 4096)
+_FRAMES_AT_ONCE = 32
+
+
+@dataclass(frozen=True, eq=False)
+class RayLink:
+    """The narrow-band sum over rays of TR 38.901 equation 7.5-22, between arrays of A and B elements.
+
+    Attributes:
+        first: The phase factors of one end [R, A].
+        second: Those of the other end [R, B].
+        amplitudes: For each ray, those of the four polarisation pairs [R, 4], fields and losses included.
+        mean: The line of sight [A, B], or zero.
+    """
+
+    first: Complex
+    second: Complex
+    amplitudes: Reals
+    mean: Complex
+
+    def coefficients(self, phasors: Complex) -> Complex:
+        """The link [F, A, B] for the initial phases exp(j phi) [F, R, 4]."""
+        return self._sum_rays((phasors * self.amplitudes).sum(-1))
+
+    def draw(self, frames: int, rng: np.random.Generator) -> Complex:
+        """The link [F, A, B] with fresh phases in each frame."""
+        gains = np.zeros((frames, len(self.amplitudes)), complex)
+        for amplitudes in self._active_pairs:
+            gains += (
+                _PHASORS.take(rng.integers(len(_PHASORS), size=gains.shape, dtype=np.uint16)) * amplitudes
+            )
+        return self._sum_rays(gains)
+
+    def covariance(self) -> Complex:
+        """The exact covariance [AB, AB], with index a B + b."""
+        rows = (self.first[:, :, None] * self._weighted_second[:, None, :]).reshape(len(self.first), -1)
+        return rows.T @ rows.conj()
+
+    def covariance_of_second(self) -> Complex:
+        """The exact covariance [B, B] seen from any one element of the first end."""
+        return self._weighted_second.T @ self._weighted_second.conj()
+
+    @property
+    def _weighted_second(self) -> Complex:
+        return self.second * np.linalg.norm(self.amplitudes, axis=1, keepdims=True)
+
+    @cached_property
+    def _active_pairs(self) -> list[Reals]:
+        """Upright arrays excite one polarisation pair only."""
+        largest = np.abs(self.amplitudes).max()
+        return [column.copy() for column in self.amplitudes.T if np.abs(column).max() > 1e-12 * largest]
+
+    def _sum_rays(self, gains: Complex) -> Complex:
+        weighted = (gains[:, None, :] * self.first.T).reshape(-1, len(self.first))
+        return (weighted @ self.second).reshape(len(gains), *self.mean.shape) + self.mean
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RayEnvironment:
+    """The links of one drop: base station to panel, and each user to the panel and to the base station."""
+
+    bs_irs: RayLink
+    irs_user: Sequence[RayLink]
+    direct: Sequence[RayLink]
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        """(M, N, K)."""
+        antennas, elements = self.bs_irs.mean.shape
+        return antennas, elements, sum(len(link.mean) for link in self.direct)
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        """The exact means and covariances of what ``draw`` gives."""
+        antennas, elements, users = self.sizes
+        size = 6 * (antennas * elements) ** 2 + 3 * users * elements**2
+        require_memory("the environment's statistics", size, "estimate without a prior")
+        arrays = {"bs_irs": self.bs_irs.covariance(), "bs_irs_mean": self.bs_irs.mean}
+        for key, links in (("irs_user", self.irs_user), ("direct", self.direct)):
+            ports = [len(link.mean) for link in links]
+            arrays[key] = np.repeat([link.covariance_of_second() for link in links], ports, axis=0)
+            arrays[f"{key}_mean"] = np.concatenate([link.mean for link in links])
+        return Statistics(**{key: value for key, value in arrays.items() if value.any()})
+
+    def draw(self, frames: int, seed: Seed) -> Channel:
+        """Independent frames."""
+        check_draw(frames, self.sizes)
+        rng = generator(seed)
+        batches = [len(part) for part in np.array_split(range(frames), math.ceil(frames / _FRAMES_AT_ONCE))]
+
+        def drawn(links: Sequence[RayLink]) -> Complex:
+            return np.hstack([np.vstack([link.draw(size, rng) for size in batches]) for link in links])
+
+        return Channel.from_links(drawn(self.direct), drawn([self.bs_irs]), drawn(self.irs_user))
+
+    def __repr__(self) -> str:
+        return "Environment({} antennas, {} elements, {} users)".format(*self.sizes)

@@ -1,0 +1,95 @@
+"""Draw clusters and rays from Sionna's TR 38.901 indoor office. No other module touches Sionna."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from hal.values import Reals
+from irssim.scene.arrays import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The rays from a site (the base station of the standard) to one terminal.
+
+    Attributes:
+        departure: Zenith and azimuth at the site [2, R], in radians.
+        arrival: Those at the terminal [2, R].
+        powers: Each ray's share of the scattered power [R].
+        xpr: Each ray's cross-polarisation power ratio [R].
+        k_factor: Line-of-sight power over scattered power; 0 without line of sight.
+        gain: Sionna's own path gain, with shadow fading, as a power ratio.
+    """
+
+    departure: Reals
+    arrival: Reals
+    powers: Reals
+    xpr: Reals
+    k_factor: float
+    gain: float
+
+
+@contextmanager
+def sionna_seeded(seed: int) -> Iterator[None]:
+    """Seed Sionna for a while, and leave its and PyTorch's random state as they were found."""
+    import torch
+
+    with torch.random.fork_rng(devices=[]):  # even importing Sionna reseeds PyTorch
+        from sionna.phy import config
+
+        generator = config.torch_rng("cpu")
+        state = generator.get_state()
+        generator.manual_seed(seed)
+        try:
+            yield
+        finally:
+            generator.set_state(state)
+
+
+def draw_paths(
+    carrier_hz: float, site: Vector, terminals: Sequence[Vector], line_of_sight: bool, seed: int
+) -> list[Paths]:
+    """Steps 1 to 9 of TR 38.901 section 7.5, as Sionna's InH model runs them."""
+    with sionna_seeded(seed):
+        import torch
+        from sionna.phy.channel import tr38901
+
+        exact = {"precision": "double", "device": "cpu"}
+        antenna = tr38901.PanelArray(1, 1, "single", "V", "omni", carrier_hz, **exact)
+        office = tr38901.InHScenario(carrier_hz, "open", antenna, antenna, "downlink", **exact)
+        large_scale, small_scale = tr38901.LSPGenerator(office), tr38901.RaysGenerator(office)
+        places = torch.tensor([list(terminals)], dtype=torch.float64)
+        office.set_topology(
+            ut_loc=places,
+            bs_loc=torch.tensor([[site]], dtype=torch.float64),
+            ut_orientations=torch.zeros_like(places),
+            bs_orientations=torch.zeros_like(places[:, :1]),
+            ut_velocities=torch.zeros_like(places),
+            in_state=torch.ones(places.shape[:2], dtype=torch.bool),
+            los=line_of_sight,
+        )
+        large_scale.topology_updated_callback()
+        small_scale.topology_updated_callback()
+        parameters = large_scale()
+        rays = small_scale(parameters)
+
+    def paths(index: int) -> Paths:
+        link = (0, 0, index)
+        clusters = rays.powers[link].numpy()
+        zod, aod, zoa, aoa, xpr = (
+            values[link].numpy()[clusters > 0]
+            for values in (rays.zod, rays.aod, rays.zoa, rays.aoa, rays.xpr)
+        )
+        per_cluster = xpr.shape[1]
+        return Paths(
+            departure=np.stack([zod.ravel(), aod.ravel()]),
+            arrival=np.stack([zoa.ravel(), aoa.ravel()]),
+            powers=np.repeat(clusters[clusters > 0] / per_cluster, per_cluster),
+            xpr=xpr.ravel(),
+            k_factor=float(parameters.k_factor[link]) if line_of_sight else 0.0,
+            gain=float(parameters.sf[link] * 10 ** (-parameters.pathloss[link] / 10)),
+        )
+
+    return [paths(index) for index in range(len(terminals))]

@@ -1,0 +1,58 @@
+"""The command line. Each command imports what it needs when it runs, so that --help stays quick."""
+
+import signal
+import sys
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+from hal.errors import DataWarning, InputError, RunError
+from irssim.cli.demo import demo
+from irssim.cli.estimate import estimate
+from irssim.cli.schedule import schedule
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (demo, schedule, estimate):
+    app.command()(command)
+
+
+@app.callback()
+def _options(
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. May stand anywhere.")] = False,
+) -> None:
+    """Channel estimation with intelligent reflecting surfaces.
+
+    \b
+    Example:
+      irssim demo
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. The exit status is 0, 2 for bad input, or 1 for a failure at run time."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # A polite kill must unwind like Ctrl-C does, so that the RF is switched off and files are closed.
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", DataWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            app([argument for argument in arguments if argument != "--debug"], prog_name="irssim")
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        _fail(error)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _fail(error: Exception) -> NoReturn:
+    if isinstance(error, InputError | RunError | OSError):
+        message = str(error)
+    else:
+        message = f"{type(error).__name__}: {error}\nRun again with --debug to see where."
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,41 @@
+"""Options and output that several commands share."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hal.errors import InputError
+
+if TYPE_CHECKING:
+    from irssim.channels.statistics import Statistics
+
+PriorOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A statistics file, .npz or .mat.")]
+NoiseOption = Annotated[
+    float | None, typer.Option(metavar="P", help="Noise power in watts per complex sample.")
+]
+
+
+def load_prior(path: Path | None) -> "Statistics | None":
+    """The statistics in the file, if one is named."""
+    from irssim.channels.statistics import Statistics
+
+    return None if path is None else Statistics.load(path)
+
+
+def check_array_output(out: Path, *inputs: Path | None) -> None:
+    """Before any work, refuse a name that is no array file's or that would destroy an input."""
+    from hal.files.arrays import array_path
+
+    array_path(out)
+    if out.exists() and any(path is not None and path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out}: is also an input, and would be lost; choose another --out")
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Plain columns, the first flush left and the others flush right."""
+    cells = [list(header), *([f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows)]
+    first, *others = (max(map(len, column)) for column in zip(*cells, strict=True))
+    for name, *values in cells:
+        print("  ".join([name.ljust(first), *map(str.rjust, values, others)]))

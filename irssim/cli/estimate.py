@@ -1,0 +1,49 @@
+"""``irssim estimate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hal.errors import concerning, look_up
+from irssim.cli.common import NoiseOption, PriorOption, check_array_output, load_prior, print_table
+
+_NAMES = "map, map-published, ml, two-step or ls."
+
+
+def estimate(
+    capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="An .npz or .mat file.")],
+    estimator: Annotated[str, typer.Option(metavar="NAME", help=_NAMES)] = "map",
+    prior: PriorOption = None,
+    noise_power: NoiseOption = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")] = None,
+) -> None:
+    """Estimate the cascaded and direct channels of each frame of a capture.
+
+    \b
+    Example:
+      irssim estimate capture.npz --prior statistics.npz --out estimate.npz
+    """
+    from hal.capture import Capture
+    from hal.values import decibels, power
+    from irssim.estimators import ESTIMATORS
+
+    if out is not None:
+        check_array_output(out, capture, prior)
+    chosen = look_up(ESTIMATORS, estimator, "estimator")(prior=load_prior(prior))
+    data = Capture.load(capture)
+    if noise_power is not None:
+        data = Capture(data.schedule, data.samples, noise_power, data.direct_removed)
+    with concerning(capture):
+        found = chosen.estimate(data)
+    if out is not None:
+        found.save(out)
+
+    print(data)
+    gains = [power(found.cascaded).mean((0, 2, 3)), power(found.direct).mean((0, 2))]
+    print_table(
+        ["user", "gain per element (dB)", "direct gain (dB)"],
+        [[k + 1, *(decibels(gain[k]) for gain in gains)] for k in range(data.sizes[2])],
+    )
+    if out is not None:
+        print(f"Saved {out}")

@@ -1,0 +1,36 @@
+"""``irssim schedule``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hal.errors import look_up
+from irssim.cli.common import NoiseOption, PriorOption, check_array_output, load_prior
+
+
+def schedule(
+    antennas: Annotated[int, typer.Option(metavar="M", help="Antennas at the base station.")],
+    elements: Annotated[int, typer.Option(metavar="N", help="Elements of the panel.")],
+    users: Annotated[int, typer.Option(metavar="K", help="Users, counting each antenna of a user.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")],
+    protocol: Annotated[str, typer.Option(metavar="NAME", help="always-on or per-user.")] = "always-on",
+    prior: PriorOption = None,
+    bits: Annotated[int | None, typer.Option(metavar="B", help="Phase bits; any phase if left out.")] = None,
+    noise_power: NoiseOption = None,
+) -> None:
+    """Write the patterns and the unit-power pilots of a training protocol.
+
+    \b
+    Example:
+      irssim schedule --antennas 8 --elements 32 --users 8 --bits 1 --out schedule.npz
+    """
+    from hal import Reflection, System
+    from irssim.training import PROTOCOLS
+
+    check_array_output(out, prior)
+    reflection = Reflection.ideal() if bits is None else Reflection.quantised(bits)
+    system = System(antennas, elements, users, reflection, noise_power=noise_power)
+    made = look_up(PROTOCOLS, protocol, "protocol")().schedule(system, load_prior(prior))
+    made.save(out)
+    print(f"Saved {out}: {made}")

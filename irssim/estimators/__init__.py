@@ -1,0 +1,18 @@
+"""Estimators, which see a capture and a prior and nothing else."""
+
+from collections.abc import Callable
+
+from irssim.estimators.base import Estimator
+from irssim.estimators.ls import LsEstimator
+from irssim.estimators.map import MapEstimator
+from irssim.estimators.map_published import PublishedMapEstimator
+from irssim.estimators.ml import MlEstimator
+from irssim.estimators.two_step import TwoStepEstimator
+
+ESTIMATORS: dict[str, Callable[..., Estimator]] = {
+    "map": MapEstimator,
+    "map-published": PublishedMapEstimator,
+    "ml": MlEstimator,
+    "two-step": TwoStepEstimator,
+    "ls": LsEstimator,
+}

@@ -1,0 +1,89 @@
+"""Alternate between the exact updates of the two factors (Algorithm 1 of the paper)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hal.capture import Capture
+from hal.values import Complex, Integers, Reals, power
+from irssim.estimators.core.gram import DenseGram
+from irssim.estimators.core.likelihood import Likelihood, likelihood_of
+from irssim.estimators.core.prior_terms import PriorTerms, WhiteTerms
+from irssim.linalg import cascade, solve_hermitian
+
+# Frames are updated together until their matrices hold about this many numbers, which suits the cache.
+_BATCH_VALUES = 2**16
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """Stop a frame when its cost, or else its channel, changes by less than ``tolerance`` of itself."""
+
+    max_sweeps: int
+    tolerance: float
+    watch_channel: bool = False
+
+
+def alternate(
+    capture: Capture, terms: PriorTerms | None, start: Complex, stopping: Stopping
+) -> tuple[Complex, Reals]:
+    """Minimise ||W (y - A h)||^2 plus the prior's penalty, from the common link ``start`` [F, M, N].
+
+    Returns:
+        The cascaded channels [F, K, M, N], and the cost after each sweep [F, S].
+    """
+    model = likelihood_of(capture)
+    antennas, elements, users = capture.sizes
+    terms = terms or WhiteTerms(np.zeros((capture.num_frames, users)))
+    blocks = users**2 if isinstance(model.gram, DenseGram) else users
+    batch = max(1, _BATCH_VALUES // (max(blocks, antennas) * elements**2))
+    cascaded = np.zeros((capture.num_frames, users, antennas, elements), complex)
+    costs = np.full((capture.num_frames, stopping.max_sweeps), np.nan)
+    sweeps = 0
+    for first in range(0, capture.num_frames, batch):
+        frames: Integers = np.arange(first, min(first + batch, capture.num_frames))
+        projected = model.project(capture.samples[frames])
+        energy = power(projected).sum((1, 2)) + terms.offset
+        matched = model.correlate(projected) + terms.pull
+        common = start[frames]
+        for sweep in range(stopping.max_sweeps):
+            common, user_links, explained = _sweep(model, terms, matched, common, frames)
+            cost, channels = energy - explained, cascade(common, user_links)
+            if sweep == 0:
+                going = np.ones(len(frames), bool)
+            elif stopping.watch_channel:
+                change = power(channels - cascaded[frames]).sum((1, 2, 3))
+                going = change > stopping.tolerance**2 * power(channels).sum((1, 2, 3))
+            else:  # the last term is the rounding error of the cost
+                going = costs[frames, sweep - 1] - cost > stopping.tolerance * cost + 1e-14 * energy
+            costs[frames, sweep:], cascaded[frames] = cost[:, None], channels
+            sweeps = max(sweeps, sweep + 1)
+            if not going.all():
+                frames, common, matched, energy = frames[going], common[going], matched[going], energy[going]
+            if not len(frames):
+                break
+    return cascaded, costs[:, :sweeps]
+
+
+def _sweep(
+    model: Likelihood, terms: PriorTerms, matched: Complex, common: Complex, frames: Integers
+) -> tuple[Complex, Complex, Reals]:
+    """New g and u, and by how much their cost lies below that of h = 0."""
+    common = _balanced(common)
+    right = np.einsum("fkmn,fmn->fkn", matched, common.conj())
+    users = model.gram.solve_users(common, terms.user_blocks(common, frames), right)
+
+    right = np.einsum("fkmn,fkn->fmn", matched, users.conj())
+    matrices = terms.common_blocks(users, frames)
+    matrices += model.gram.common_matrix(users)[:, None]
+    if matrices.shape[1] == 1:
+        common = solve_hermitian(matrices[:, 0], right.swapaxes(1, 2)).swapaxes(1, 2)
+    else:
+        common = solve_hermitian(matrices, right[..., None])[..., 0]
+    return common, users, (right.conj() * common).real.sum((1, 2))
+
+
+def _balanced(common: Complex) -> Complex:
+    """Each element's scale is free (the paper's second lemma); unit norms keep the systems well scaled."""
+    norms = np.sqrt(power(common).sum(1, keepdims=True))
+    return np.divide(common, norms, out=np.full_like(common, common.shape[1] ** -0.5), where=norms > 0)

@@ -1,0 +1,60 @@
+"""Estimates of the direct channel."""
+
+import numpy as np
+
+from hal.capture import Capture
+from hal.schedule import Schedule
+from hal.values import Complex, Reals, power
+from irssim.channels.statistics import Statistics
+from irssim.estimators.core.noise import known_noise_power
+from irssim.linalg import adjoint, times
+
+
+def direct_channel(
+    capture: Capture, cascaded: Complex, prior: Statistics | None, noise_power: float | None = None
+) -> Complex:
+    """The direct channels [F, K, M] that explain what the cascaded ones leave of the samples."""
+    if capture.direct_removed:
+        return np.zeros(cascaded.shape[:3], complex)
+    schedule = capture.schedule
+    pilots, rest = schedule.pilots, capture.samples
+    if _rests_on_opposite_pair(schedule):
+        pilots, rest = pilots[: 2 * schedule.num_users], rest[:, : 2 * schedule.num_users]
+    else:
+        rest = rest - schedule.reflected(cascaded)
+    despread = np.linalg.solve(adjoint(pilots) @ pilots, adjoint(pilots))
+    return with_direct_prior(capture, despread @ rest, power(despread).sum(1), prior, noise_power)
+
+
+def _rests_on_opposite_pair(schedule: Schedule) -> bool:
+    """Whether a short schedule starts with two opposite patterns, in which the cascaded channels cancel.
+
+    The other samples are then spent on the cascaded channels, and would only pass on their bias.
+    """
+    users = schedule.num_users
+    first, second = slice(users), slice(users, 2 * users)
+    return bool(
+        2 * users <= schedule.num_samples < users * (schedule.num_elements + 1)
+        and np.abs(schedule.patterns[first] + schedule.patterns[second]).max() < 1e-12
+        and np.array_equal(schedule.pilots[first], schedule.pilots[second])
+        and np.linalg.matrix_rank(schedule.pilots[first]) == users
+    )
+
+
+def with_direct_prior(
+    capture: Capture, raw: Complex, noise_gains: Reals, prior: Statistics | None, noise_power: float | None
+) -> Complex:
+    """Turn unbiased estimates [F, K, M] with errors of ``noise_gains`` [K] times the noise into LMMSE ones.
+
+    Without a prior of the direct channel, or a noise power to weigh it against, they stay as they are.
+    """
+    if prior is None or prior.direct is None:
+        return raw
+    noise_power = noise_power or known_noise_power(capture)
+    if noise_power is None:
+        return raw
+    values, vectors = np.linalg.eigh(prior.direct)
+    values = values.clip(0)
+    gains = values / (values + noise_power * noise_gains[:, None])
+    mean = 0 if prior.direct_mean is None else prior.direct_mean
+    return mean + times((vectors * gains[:, None, :]) @ adjoint(vectors), raw - mean)

@@ -1,0 +1,84 @@
+"""The matrix Q = A^H W A of the likelihood, and the two updates of the factors that it gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hal.values import Complex, Reals, power
+from irssim.linalg import adjoint, diagonal, invert_hermitian, solve_hermitian, times
+
+
+@dataclass(frozen=True, eq=False)
+class StructuredGram:
+    """Q = diag(e) (x) T1 + (conj(x) x^T) (x) T2, as always-on and per-user schedules give it.
+
+    Attributes:
+        energies: e [K], in proportion to the users' powers.
+        own: T1 [N, N].
+        pilot: The common pilot x [K].
+        shared: T2 [N, N], or None where the users separate.
+    """
+
+    energies: Reals
+    own: Complex
+    pilot: Complex
+    shared: Complex | None
+
+    def apply(self, channels: Complex) -> Complex:
+        """Q h for h [K, N]."""
+        result = self.energies[:, None] * (channels @ self.own.T)
+        if self.shared is not None:
+            result = result + np.outer(self.pilot.conj(), self.shared @ (self.pilot @ channels))
+        return result
+
+    def common_matrix(self, users: Complex) -> Complex:
+        """The data's part [F, N, N] of the normal equations for each antenna's g."""
+        matrix = self.own * (adjoint(users) @ (self.energies[:, None] * users))
+        if self.shared is not None:
+            virtual = self.pilot @ users
+            matrix += self.shared * (virtual.conj()[:, :, None] * virtual[:, None, :])
+        return matrix
+
+    def user_matrix(self, common: Complex) -> Complex:
+        """A matrix that has full rank exactly if the normal equations for u do, for g [M, N]."""
+        return self.own * (adjoint(common) @ common)
+
+    def solve_users(self, common: Complex, prior: Complex, right: Complex) -> Complex:
+        """Solve for u [F, K, N], given g, the prior's blocks [F, K, N, N] (overwritten) and nu [F, K, N].
+
+        By Woodbury's identity this costs K N^3, where the paper's solve costs (K N)^3.
+        """
+        coupling = adjoint(common) @ common
+        prior += self.energies[:, None, None] * (coupling * self.own)[:, None]
+        if self.shared is None:
+            return solve_hermitian(prior, right[..., None])[..., 0]
+        inverses = invert_hermitian(prior)
+        alone = times(inverses, right)
+        shared = coupling * self.shared
+        frames, users, elements = right.shape
+        pooled = power(self.pilot).astype(complex) @ inverses.reshape(frames, users, -1)
+        system = shared @ pooled.reshape(frames, elements, elements)
+        diagonal(system)[...] += 1
+        correction = np.linalg.solve(system, shared @ (self.pilot @ alone)[..., None])
+        return alone - self.pilot.conj()[:, None] * (inverses @ correction[:, None])[..., 0]
+
+
+@dataclass(frozen=True, eq=False)
+class DenseGram:
+    """Q [K, N, K, N] of any schedule."""
+
+    blocks: Complex
+
+    def common_matrix(self, users: Complex) -> Complex:
+        half = np.einsum("knjp,fjp->fknp", self.blocks, users)
+        return np.einsum("fkn,fknp->fnp", users.conj(), half)
+
+    def user_matrix(self, common: Complex) -> Complex:
+        size = self.blocks.shape[0] * self.blocks.shape[1]
+        coupling = adjoint(common) @ common
+        return (self.blocks * coupling[..., None, :, None, :]).reshape(*common.shape[:-2], size, size)
+
+    def solve_users(self, common: Complex, prior: Complex, right: Complex) -> Complex:
+        system = self.user_matrix(common)
+        np.einsum("fknkp->fknp", system.reshape(-1, *self.blocks.shape))[...] += prior
+        return solve_hermitian(system, right.reshape(len(right), -1, 1)).reshape(right.shape)

@@ -1,0 +1,136 @@
+"""The linear model y_m = X d_m + A h_m + z of a schedule, with the direct channel projected out.
+
+X holds the pilots, A[t, (k, n)] = pilots[t, k] patterns[t, n], and W = I - X X^+.
+"""
+
+from collections import Counter
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from hal.capture import Capture
+from hal.errors import InputError
+from hal.limits import require_memory
+from hal.values import Complex, Integers, Reals, complex_normal, power
+from irssim.estimators.core.gram import DenseGram, StructuredGram
+from irssim.linalg import adjoint, gram_rank
+
+UNIDENTIFIABLE = "the schedule cannot identify the channel"
+
+
+class Likelihood:
+    """All that depends on the schedule alone, each part computed once."""
+
+    def __init__(self, patterns: Complex, pilots: Complex, has_direct: bool) -> None:
+        self.patterns, self.pilots, self.has_direct = patterns, pilots, has_direct
+        self.length, self.users = pilots.shape
+        self.elements = patterns.shape[1]
+        self.energies = power(pilots).sum(0)
+        if not self.energies.all():
+            raise InputError(f"{UNIDENTIFIABLE}: user {self.energies.argmin() + 1} never sends a pilot")
+        balanced = pilots / np.sqrt(self.energies)
+        if (rank := gram_rank(adjoint(balanced) @ balanced)) < self.users:
+            raise InputError(f"{UNIDENTIFIABLE}: the pilots of {self.users} users have only rank {rank}")
+        self._direct_basis = np.linalg.qr(balanced)[0] if has_direct else balanced[:, :0]
+        self.identified_for: set[int] = set()
+
+    @property
+    def useful_samples(self) -> int:
+        """The rank of W."""
+        return self.length - self._direct_basis.shape[1]
+
+    def project(self, samples: Complex) -> Complex:
+        """W y for y [..., T, M]."""
+        return samples - self._direct_basis @ (adjoint(self._direct_basis) @ samples)
+
+    def correlate(self, projected: Complex) -> Complex:
+        """A^H y as [F, K, M, N], for y [F, T, M]."""
+        frames, _, antennas = projected.shape
+        rows = projected.transpose(0, 2, 1).reshape(-1, self.length)
+        patterns = self.patterns.conj()
+        result = np.empty((frames, self.users, antennas, self.elements), complex)
+        for k, pilot in enumerate(self.pilots.T.conj()):
+            result[:, k] = ((rows * pilot) @ patterns).reshape(frames, antennas, -1)
+        return result
+
+    def regressors(self, user: int) -> Complex:
+        """One user's columns of W A [T, N]."""
+        return self.project(self.pilots[:, user, None] * self.patterns)
+
+    @cached_property
+    def all_regressors(self) -> Complex:
+        """W A [T, K N]."""
+        size = self.users * self.elements
+        require_memory("this schedule's model", 3.0 * self.length * size, "group elements")
+        return np.hstack([self.regressors(k) for k in range(self.users)])
+
+    @cached_property
+    def exposure(self) -> Reals:
+        """The diagonal of Q [K, N]: the energy with which each channel entry is seen."""
+        seen = power(self.pilots).T @ power(self.patterns)
+        for k, pilot in enumerate(self.pilots.T):
+            seen[k] -= power((adjoint(self._direct_basis) * pilot) @ self.patterns).sum(0)
+        return seen
+
+    @cached_property
+    def common_samples(self) -> Integers:
+        """The samples that carry the most frequent pilot."""
+        keys = [row.tobytes() for row in self.pilots + 0]
+        commonest = Counter(keys).most_common(1)[0][0]
+        return np.array([t for t, key in enumerate(keys) if key == commonest])
+
+    @cached_property
+    def virtual_filter(self) -> Complex | None:
+        """From the samples with the common pilot to the virtual channel [N, samples], if they fix it."""
+        patterns = self.patterns[self.common_samples]
+        if self.has_direct:
+            patterns = patterns - patterns.mean(0)
+        gram = adjoint(patterns) @ patterns
+        if gram_rank(gram) < self.elements:
+            return None
+        return np.linalg.solve(gram, adjoint(patterns))
+
+    @cached_property
+    def gram(self) -> StructuredGram | DenseGram:
+        """Q, in its compact form if it has one."""
+        structured = self._structured_gram()
+        # Two matrices that agree on a random vector are equal, with probability one.
+        scale = np.sqrt(self.energies)[:, None]
+        probe = complex_normal(np.random.default_rng(0), (self.users, self.elements)) / scale
+        received = ((self.patterns @ probe.T) * self.pilots).sum(1, keepdims=True)
+        exact = (self.pilots.conj() * self.project(received)).T @ self.patterns.conj()
+        if np.abs((structured.apply(probe) - exact) / scale).max() <= 1e-10 * np.abs(exact / scale).max():
+            return structured
+        return DenseGram(self.dense_gram)
+
+    @cached_property
+    def dense_gram(self) -> Complex:
+        """Q [K, N, K, N]."""
+        size = self.users * self.elements
+        require_memory("an unstructured schedule", 4.0 * size**2, "use always-on or per-user training")
+        return (adjoint(self.all_regressors) @ self.all_regressors).reshape((self.users, self.elements) * 2)
+
+    def _structured_gram(self) -> StructuredGram:
+        """The only candidate, which the first two users' blocks of Q fix."""
+        require_memory("the estimator", 6.0 * self.users * self.elements**2, "group elements")
+        pilot = self.pilots[self.common_samples[0]]
+        first = self.regressors(0)
+        own, shared = adjoint(first) @ first, None
+        if self.users > 1 and pilot[0] and pilot[1]:
+            across = adjoint(first) @ self.regressors(1) / (pilot[0].conj() * pilot[1])
+            if np.abs(across).max() * abs(pilot[0]) ** 2 > 1e-12 * np.abs(own).max():
+                own, shared = own - abs(pilot[0]) ** 2 * across, across
+        return StructuredGram(self.energies / self.energies[0], own, pilot, shared)
+
+
+_KNOWN: WeakKeyDictionary[object, dict[bool, Likelihood]] = WeakKeyDictionary()
+
+
+def likelihood_of(capture: Capture) -> Likelihood:
+    """The capture's model, kept for as long as its schedule lives."""
+    schedule, has_direct = capture.schedule, not capture.direct_removed
+    known = _KNOWN.setdefault(schedule, {})
+    if has_direct not in known:
+        known[has_direct] = Likelihood(schedule.patterns, schedule.pilots, has_direct)
+    return known[has_direct]

@@ -1,0 +1,59 @@
+"""Linear estimates, and the starting points for the common link that they give."""
+
+import numpy as np
+from scipy.linalg import lstsq
+
+from hal.capture import Capture
+from hal.errors import InputError
+from hal.values import Complex
+from irssim.estimators.core.gram import StructuredGram
+from irssim.estimators.core.likelihood import UNIDENTIFIABLE, Likelihood, likelihood_of
+from irssim.linalg import gram_rank, rank_one_factors
+
+
+def least_squares(capture: Capture) -> Complex:
+    """The cascaded channels [F, K, M, N] with no assumption on them."""
+    model = likelihood_of(capture)
+    unknowns = model.users * model.elements
+    if model.useful_samples < unknowns:
+        needed = unknowns + model.length - model.useful_samples
+        raise InputError(
+            f"{UNIDENTIFIABLE} by least squares, which needs {needed} samples and has {model.length}; "
+            "use the per-user protocol, or the estimator 'map'"
+        )
+    cascaded, rank = _minimum_norm(model, capture.samples)
+    if rank < unknowns:
+        raise InputError(f"{UNIDENTIFIABLE} by least squares: its patterns give rank {rank} of {unknowns}")
+    return cascaded
+
+
+def virtual_channel(capture: Capture) -> Complex | None:
+    """The paper's least-squares start [F, M, N], if the samples with the common pilot determine it."""
+    model = likelihood_of(capture)
+    if model.virtual_filter is None:
+        return None
+    return (model.virtual_filter @ capture.samples[:, model.common_samples]).swapaxes(1, 2)
+
+
+def common_link_start(capture: Capture) -> Complex:
+    """A first common link [F, M, N] for any schedule."""
+    model = likelihood_of(capture)
+    if (
+        model.useful_samples < model.users * model.elements
+        and (start := virtual_channel(capture)) is not None
+    ):
+        return start
+    return rank_one_factors(_minimum_norm(model, capture.samples)[0])[0]
+
+
+def _minimum_norm(model: Likelihood, samples: Complex) -> tuple[Complex, int]:
+    frames, _, antennas = samples.shape
+    projected, gram = model.project(samples), model.gram
+    if isinstance(gram, StructuredGram) and gram.shared is None and gram_rank(gram.own) == model.elements:
+        matched = model.correlate(projected) / gram.energies[:, None, None]
+        solved = np.linalg.solve(gram.own, matched.reshape(-1, model.elements).T)
+        return solved.T.reshape(matched.shape), model.users * model.elements
+    scale = np.repeat(np.sqrt(model.energies), model.elements)
+    right = projected.transpose(1, 0, 2).reshape(model.length, -1)
+    solved, _, rank, _ = lstsq(model.all_regressors / scale, right, cond=1e-8, lapack_driver="gelsy")
+    return (solved / scale[:, None]).reshape(model.users, -1, frames, antennas).transpose(2, 0, 3, 1), rank

@@ -1,0 +1,17 @@
+"""Least squares, with no use of the common link."""
+
+from dataclasses import dataclass
+
+from hal.capture import Capture
+from irssim.estimators.base import CheckedEstimator, Estimate
+from irssim.estimators.core.direct import direct_channel
+from irssim.estimators.core.linear import least_squares
+
+
+@dataclass(frozen=True)
+class LsEstimator(CheckedEstimator):
+    """The unbiased linear estimate, which needs K (N + 1) samples. The prior is for the direct channel."""
+
+    def _estimate(self, capture: Capture) -> Estimate:
+        cascaded = least_squares(capture)
+        return Estimate(cascaded, direct_channel(capture, cascaded, self.prior))

@@ -1,0 +1,46 @@
+"""The MAP estimator with exact noise, for any schedule."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from hal.capture import Capture
+from irssim.estimators.base import Estimate, IterativeEstimator
+from irssim.estimators.core.alternation import Stopping, alternate
+from irssim.estimators.core.direct import direct_channel
+from irssim.estimators.core.identifiability import require_identifiable
+from irssim.estimators.core.likelihood import likelihood_of
+from irssim.estimators.core.linear import common_link_start
+from irssim.estimators.core.noise import required_noise_power
+from irssim.estimators.core.prior_terms import GaussianTerms, Precisions, PriorTerms, WhiteTerms, white_powers
+
+
+@dataclass(frozen=True)
+class MapEstimator(IterativeEstimator):
+    """Guo and Lau's MAP estimator, with the direct channel projected out in place of their pre-processing.
+
+    It takes any schedule that identifies the channel, and any realised coefficients.
+
+    Attributes:
+        prior: Statistics of the cascaded channels. Without them the prior is white, with each user's
+            power taken from the frame itself.
+        max_sweeps: The most sweeps over both factors.
+        tolerance: A frame stops once a sweep improves its objective by less than this share.
+    """
+
+    def _estimate(self, capture: Capture) -> Estimate:
+        require_identifiable(likelihood_of(capture), capture.sizes[0])
+        noise = required_noise_power(capture)
+        stopping = Stopping(self.max_sweeps, self.tolerance)
+        cascaded, costs = alternate(
+            capture, self._terms(capture, noise), common_link_start(capture), stopping
+        )
+        return Estimate(cascaded, direct_channel(capture, cascaded, self.prior, noise), -costs / noise)
+
+    def _terms(self, capture: Capture, noise: float) -> PriorTerms:
+        if self._precisions is None:
+            return WhiteTerms(noise / white_powers(capture, noise))
+        return GaussianTerms(self._precisions, noise)
+
+    @cached_property
+    def _precisions(self) -> Precisions | None:
+        return None if self.prior is None else Precisions(self.prior)

@@ -1,0 +1,35 @@
+"""Algorithm 1 of Guo and Lau, as published."""
+
+from dataclasses import dataclass
+
+from hal.capture import Capture
+from irssim.estimators.base import Estimate
+from irssim.estimators.core.alternation import Stopping, alternate
+from irssim.estimators.core.direct import with_direct_prior
+from irssim.estimators.core.identifiability import require_identifiable
+from irssim.estimators.core.likelihood import likelihood_of
+from irssim.estimators.core.linear import common_link_start, virtual_channel
+from irssim.estimators.core.noise import required_noise_power
+from irssim.estimators.core.preprocessing import preprocess
+from irssim.estimators.map import MapEstimator
+
+
+@dataclass(frozen=True)
+class PublishedMapEstimator(MapEstimator):
+    """The MAP estimator on the paper's pre-processed samples, whose noise it takes as independent.
+
+    It needs the always-on schedule. The objective is the paper's f_A, and the arguments are those
+    of MapEstimator.
+    """
+
+    def _estimate(self, capture: Capture) -> Estimate:
+        parts = preprocess(capture, "map-published")
+        require_identifiable(likelihood_of(parts.capture), capture.sizes[0])
+        noise = required_noise_power(capture)
+        start = virtual_channel(parts.capture)
+        if start is None:
+            start = common_link_start(parts.capture)
+        stopping = Stopping(self.max_sweeps, self.tolerance)
+        cascaded, costs = alternate(parts.capture, self._terms(capture, noise), start, stopping)
+        direct = with_direct_prior(capture, parts.direct, parts.direct_noise_gains, self.prior, noise)
+        return Estimate(cascaded, direct, -costs / noise)

@@ -1,0 +1,28 @@
+"""Maximum likelihood: the MAP estimator without its prior."""
+
+from dataclasses import dataclass
+
+from hal.capture import Capture
+from irssim.estimators.base import Estimate, IterativeEstimator
+from irssim.estimators.core.alternation import Stopping, alternate
+from irssim.estimators.core.direct import direct_channel
+from irssim.estimators.core.identifiability import require_identifiable
+from irssim.estimators.core.likelihood import likelihood_of
+from irssim.estimators.core.linear import common_link_start
+
+
+@dataclass(frozen=True)
+class MlEstimator(IterativeEstimator):
+    """The channels with a common link that fit the samples best. The prior serves the direct channel only.
+
+    At the always-on overhead it fits the noise too, so prefer MapEstimator even without a prior.
+    The objective is minus the residual energy, in units of the noise power if the capture states one.
+    """
+
+    def _estimate(self, capture: Capture) -> Estimate:
+        require_identifiable(likelihood_of(capture), capture.sizes[0])
+        stopping = Stopping(self.max_sweeps, self.tolerance)
+        cascaded, costs = alternate(capture, None, common_link_start(capture), stopping)
+        return Estimate(
+            cascaded, direct_channel(capture, cascaded, self.prior), -costs / (capture.noise_power or 1)
+        )

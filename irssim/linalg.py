@@ -1,0 +1,75 @@
+"""Small linear-algebra helpers that work on stacks of matrices."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hal.values import Complex, Reals
+
+
+def adjoint(matrices: Complex) -> Complex:
+    """The conjugate transpose of each matrix."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def outer(vectors: Complex) -> Complex:
+    """v v^H for each vector."""
+    return vectors[..., :, None] * vectors[..., None, :].conj()
+
+
+def times(matrices: Complex, vectors: Complex) -> Complex:
+    """Each matrix times its vector."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def diagonal(matrices: Complex) -> Complex:
+    """A writable view of each diagonal."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def mean_diagonal(matrices: Complex) -> Reals:
+    """The mean power per entry of each covariance."""
+    return diagonal(matrices).real.mean(axis=-1)
+
+
+def square_root(covariances: Complex) -> Complex:
+    """The Hermitian root of each covariance, which may be singular. Unique, unlike eigenvectors."""
+    values, vectors = np.linalg.eigh(covariances)
+    return (vectors * np.sqrt(values.clip(0))[..., None, :]) @ adjoint(vectors)
+
+
+def gram_rank(gram: Complex) -> int:
+    """The numerical rank of a positive semi-definite matrix, by pivoted Cholesky."""
+    largest = diagonal(gram).real.max()
+    return int(lapack.zpstrf(gram, tol=1e-11 * largest)[2]) if largest > 0 else 0
+
+
+def solve_hermitian(matrices: Complex, right: Complex) -> Complex:
+    """Solve positive semi-definite systems [..., n, n] for right-hand sides [..., n, r]."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(matrices, hermitian=True) @ right
+
+
+def invert_hermitian(matrices: Complex) -> Complex:
+    """Invert positive semi-definite matrices [..., n, n]."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(matrices, hermitian=True)
+
+
+def rank_one_factors(cascaded: Complex) -> tuple[Complex, Complex]:
+    """The g [F, M, N] and u [F, K, N] whose product is nearest to channels [F, K, M, N].
+
+    Each element's u has unit norm.
+    """
+    per_element = cascaded.transpose(0, 3, 1, 2)
+    users = np.linalg.eigh(per_element @ adjoint(per_element))[1][..., -1]
+    common = (users.conj()[..., None, :] @ per_element)[..., 0, :]
+    return common.swapaxes(1, 2), users.swapaxes(1, 2)
+
+
+def cascade(common: Complex, users: Complex) -> Complex:
+    """Channels [F, K, M, N] from their factors g [F, M, N] and u [F, K, N]."""
+    return users[:, :, None, :] * common[:, None, :, :]

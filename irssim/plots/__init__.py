@@ -1,0 +1,1 @@
+"""Figures. None needs a screen or touches Matplotlib's global state."""

@@ -1,0 +1,1 @@
+"""The objects from which a scenario is scripted."""

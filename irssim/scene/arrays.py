@@ -1,0 +1,112 @@
+"""Antenna arrays: their geometry and their response to a plane wave."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from hal.errors import look_up
+from hal.values import Complex, Reals, count, numbers, positive, settle
+
+Vector = tuple[float, float, float]
+Element = Literal["isotropic", "3gpp"]
+
+
+def _isotropic(zenith: Reals, azimuth: Reals) -> Reals:
+    return np.ones_like(zenith)
+
+
+def _sector(zenith: Reals, azimuth: Reals) -> Reals:
+    """TR 38.901 table 7.3-1: 8 dBi, 65 degrees wide, 30 dB from front to back."""
+    loss_db = 12 * ((zenith - np.pi / 2) ** 2 + azimuth**2) / np.radians(65) ** 2
+    return 10 ** ((8 - np.minimum(loss_db, 30)) / 20)
+
+
+_FIELD_PATTERNS = {"isotropic": _isotropic, "3gpp": _sector}
+
+
+@dataclass(frozen=True)
+class PlanarArray:
+    """A grid of vertically polarised elements, numbered row by row from the top left, seen from the front.
+
+    Attributes:
+        rows: Elements from top to bottom.
+        columns: Elements from left to right.
+        spacing_wavelengths: One distance, or (between rows, between columns).
+        element: "isotropic", or "3gpp" for the pattern of TR 38.901 table 7.3-1.
+        orientation_deg: (yaw, downtilt, roll) as in TR 38.901 section 7.1; at zero the array faces +x.
+            None lets the scenario turn it to its counterpart.
+    """
+
+    rows: int
+    columns: int
+    spacing_wavelengths: float | tuple[float, float] = 0.5
+    element: Element = "isotropic"
+    orientation_deg: Vector | None = None
+
+    def __post_init__(self) -> None:
+        given: Any = self.spacing_wavelengths
+        spacing = numbers("spacing_wavelengths", given if np.ndim(given) else (given, given), 2)
+        settle(self, rows=count("rows", self.rows), columns=count("columns", self.columns))
+        settle(self, spacing_wavelengths=tuple(positive("spacing_wavelengths", step) for step in spacing))
+        look_up(_FIELD_PATTERNS, self.element, "element")
+        if self.orientation_deg is not None:
+            settle(self, orientation_deg=numbers("orientation_deg", self.orientation_deg, 3))
+
+    @property
+    def num_elements(self) -> int:
+        """Rows times columns."""
+        return self.rows * self.columns
+
+
+@dataclass(frozen=True, init=False)
+class LinearArray(PlanarArray):
+    """One horizontal row of elements. The other arguments are those of PlanarArray."""
+
+    def __init__(
+        self,
+        num_elements: int,
+        spacing_wavelengths: float = 0.5,
+        element: Element = "isotropic",
+        orientation_deg: Vector | None = None,
+    ) -> None:
+        super().__init__(1, num_elements, spacing_wavelengths, element, orientation_deg)
+
+
+def plane_wave_response(
+    array: PlanarArray, orientation_deg: Vector, zenith: Reals, azimuth: Reals
+) -> tuple[Complex, Reals]:
+    """How an array meets R directions, given in radians in the room's axes.
+
+    Returns:
+        Each element's phase factor [R, elements], and the field that all elements share [R, 2], along
+        the room's zenith and azimuth unit vectors.
+    """
+    rotation = _rotation(*np.radians(orientation_deg))
+    direction, along_zenith, along_azimuth = _spherical_basis(zenith, azimuth)
+    local = direction @ rotation
+    row, column = np.divmod(np.arange(array.num_elements), array.columns)
+    down, across = np.broadcast_to(array.spacing_wavelengths, 2)
+    path = np.outer(local[:, 1], (column - column.mean()) * across)
+    path -= np.outer(local[:, 2], (row - row.mean()) * down)
+
+    local_angles = np.arccos(local[:, 2].clip(-1, 1)), np.arctan2(local[:, 1], local[:, 0])
+    polarisation = _spherical_basis(*local_angles)[1] @ rotation.T
+    field = np.stack([(polarisation * axis).sum(1) for axis in (along_zenith, along_azimuth)], axis=1)
+    gain = look_up(_FIELD_PATTERNS, array.element, "element")(*local_angles)
+    return np.exp(2j * np.pi * path), field * gain[:, None]
+
+
+def _rotation(yaw: float, tilt: float, roll: float) -> Reals:
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_euler("ZYX", [yaw, tilt, roll]).as_matrix()
+
+
+def _spherical_basis(zenith: Reals, azimuth: Reals) -> tuple[Reals, Reals, Reals]:
+    sin_z, cos_z, sin_a, cos_a = np.sin(zenith), np.cos(zenith), np.sin(azimuth), np.cos(azimuth)
+    return (
+        np.stack([sin_z * cos_a, sin_z * sin_a, cos_z], axis=1),
+        np.stack([cos_z * cos_a, cos_z * sin_a, -sin_z], axis=1),
+        np.stack([-sin_a, cos_a, np.zeros_like(sin_a)], axis=1),
+    )

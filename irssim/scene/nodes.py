@@ -1,0 +1,86 @@
+"""The things that stand in a room. Positions are (x, y, height) in metres."""
+
+from dataclasses import dataclass, field
+
+from hal.errors import InputError
+from hal.reflection import Reflection
+from hal.values import Seed, count, generator, number, numbers, settle
+from irssim.scene.arrays import PlanarArray, Vector
+
+
+def _check_placement(node: "BaseStation | IRSPanel | User") -> None:
+    if not isinstance(node.array, PlanarArray):
+        raise InputError(f"array must be a PlanarArray or a LinearArray; got {node.array!r}")
+    settle(node, position=numbers("position", node.position, 3))
+
+
+@dataclass(frozen=True)
+class BaseStation:
+    """The receiving array. Unless its array has an orientation, it faces the panel."""
+
+    array: PlanarArray
+    position: Vector
+
+    def __post_init__(self) -> None:
+        _check_placement(self)
+
+
+@dataclass(frozen=True)
+class IRSPanel:
+    """The surface. Unless its array has an orientation, it faces midway between base station and users.
+
+    Attributes:
+        efficiency: The share of power that it reflects, counted as loss on the link to the base station.
+        reflection: The coefficients that each element can take.
+    """
+
+    array: PlanarArray
+    position: Vector
+    efficiency: float = 1.0
+    reflection: Reflection = field(default_factory=Reflection.ideal)
+
+    def __post_init__(self) -> None:
+        _check_placement(self)
+        settle(self, efficiency=number("efficiency", self.efficiency, 1e-6, 1))
+        if not isinstance(self.reflection, Reflection):
+            raise InputError(f"reflection must be a Reflection; got {self.reflection!r}")
+
+
+@dataclass(frozen=True)
+class User:
+    """A transmitter. Unless its array has an orientation, it faces the panel.
+
+    Attributes:
+        power_dbm: Its whole power, shared equally among its antennas.
+        array: Each antenna is a pilot port of its own, and counts towards K.
+    """
+
+    position: Vector
+    power_dbm: float = 15.0
+    array: PlanarArray = field(default_factory=lambda: PlanarArray(1, 1))
+
+    def __post_init__(self) -> None:
+        _check_placement(self)
+        settle(self, power_dbm=number("power_dbm", self.power_dbm, -200, 200))
+
+
+@dataclass(frozen=True)
+class UserArea:
+    """A rectangle in which users stand at random. The default is the paper's."""
+
+    x_m: tuple[float, float] = (10.0, 15.0)
+    y_m: tuple[float, float] = (10.0, 15.0)
+    height_m: float = 1.5
+
+    def __post_init__(self) -> None:
+        settle(self, x_m=tuple(sorted(numbers("x_m", self.x_m, 2))))
+        settle(self, y_m=tuple(sorted(numbers("y_m", self.y_m, 2))))
+        settle(self, height_m=number("height_m", self.height_m))
+
+    def positions(self, num_users: int, seed: Seed) -> list[Vector]:
+        """Uniform positions. With one seed, asking for more users keeps the earlier ones."""
+        rng = generator(seed)
+        return [
+            (rng.uniform(*self.x_m), rng.uniform(*self.y_m), self.height_m)
+            for _ in range(count("num_users", num_users))
+        ]

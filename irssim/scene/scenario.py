@@ -1,0 +1,98 @@
+"""A whole scene, with its carrier and its noise."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hal.errors import InputError
+from hal.limits import check_sizes
+from hal.system import System
+from hal.values import Seed, number, positive, settle
+from irssim.scene.arrays import PlanarArray, Vector
+from irssim.scene.nodes import BaseStation, IRSPanel, User, UserArea
+
+Node = BaseStation | IRSPanel | User
+
+
+def watts(dbm: float) -> float:
+    """A power in dBm, in watts."""
+    return 10 ** (dbm / 10 - 3)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A base station, a panel and users, on one narrow-band carrier."""
+
+    base_station: BaseStation
+    irs: IRSPanel
+    users: Sequence[User]
+    carrier_hz: float
+    bandwidth_hz: float = 200e3
+    noise_density_dbm_hz: float = -170.0
+
+    def __post_init__(self) -> None:
+        users = (self.users,) if isinstance(self.users, User) else tuple(self.users)
+        kinds = [(self.base_station, BaseStation), (self.irs, IRSPanel), *((user, User) for user in users)]
+        for node, kind in kinds:
+            if not isinstance(node, kind):
+                raise InputError(f"the scenario needs a {kind.__name__} in place of {node!r}")
+        settle(
+            self,
+            users=users,
+            carrier_hz=positive("carrier_hz", self.carrier_hz),
+            bandwidth_hz=positive("bandwidth_hz", self.bandwidth_hz),
+            noise_density_dbm_hz=number("noise_density_dbm_hz", self.noise_density_dbm_hz, -400, 100),
+        )
+        ports = sum(user.array.num_elements for user in users)
+        check_sizes(self.base_station.array.num_elements, self.irs.array.num_elements, ports)
+        if self.base_station.position == self.irs.position:
+            raise InputError("the base station and the panel have the same position")
+        for index, user in enumerate(users, start=1):
+            if user.position in (self.base_station.position, self.irs.position):
+                raise InputError(f"user {index} has the position of the base station or the panel")
+
+    @classmethod
+    def paper(cls, power_dbm: float = 15.0, num_users: int = 8, seed: Seed = 0) -> Self:
+        """Guo and Lau's office: 8 antennas, 32 elements, and users placed at random by ``seed``."""
+        check_sizes(users=num_users)
+        return cls(
+            BaseStation(PlanarArray(2, 4), position=(0, 0, 3)),
+            IRSPanel(PlanarArray(4, 8), position=(0, 10, 3), efficiency=0.8),
+            [User(position, power_dbm) for position in UserArea().positions(num_users, seed)],
+            carrier_hz=2.4e9,
+        )
+
+    @property
+    def noise_power(self) -> float:
+        """Watts per complex sample."""
+        return watts(self.noise_density_dbm_hz) * self.bandwidth_hz
+
+    @cached_property
+    def system(self) -> System:
+        """The sizes, states and powers for which to make a schedule."""
+        ports = [(user, user.array.num_elements) for user in self.users]
+        powers = tuple(watts(user.power_dbm) / number for user, number in ports for _ in range(number))
+        sizes = self.base_station.array.num_elements, self.irs.array.num_elements, len(powers)
+        return System(*sizes, self.irs.reflection, powers, self.noise_power)
+
+    def with_power(self, power_dbm: float) -> Self:
+        """The same scene with every user at one power."""
+        return replace(self, users=[replace(user, power_dbm=power_dbm) for user in self.users])
+
+    def orientation_deg(self, node: Node) -> Vector:
+        """The orientation of a node's array: its own, or the level one that faces its counterpart."""
+        if node.array.orientation_deg is not None:
+            return node.array.orientation_deg
+        if isinstance(node, IRSPanel):
+            centre = np.mean([user.position for user in self.users], axis=0).tolist()
+            bearings = [_bearing(node.position, target) for target in (self.base_station.position, centre)]
+            return float(np.angle(np.exp(1j * np.array(bearings)).sum(), deg=True)), 0.0, 0.0
+        return math.degrees(_bearing(node.position, self.irs.position)), 0.0, 0.0
+
+
+def _bearing(origin: Sequence[float], target: Sequence[float]) -> float:
+    return math.atan2(target[1] - origin[1], target[0] - origin[0])

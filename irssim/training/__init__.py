@@ -1,0 +1,12 @@
+"""Training protocols, which turn a system and a prior into a schedule."""
+
+from collections.abc import Callable
+
+from irssim.training.always_on import AlwaysOn
+from irssim.training.per_user import PerUser
+from irssim.training.protocol import TrainingProtocol
+
+PROTOCOLS: dict[str, Callable[..., TrainingProtocol]] = {
+    "always-on": AlwaysOn,
+    "per-user": PerUser,
+}

@@ -1,0 +1,41 @@
+"""The interface of a training protocol, and the pilots that protocols share."""
+
+from typing import Protocol
+
+import numpy as np
+
+from hal.limits import require_memory
+from hal.schedule import Schedule
+from hal.system import HasSystem, System
+from hal.values import Complex, Seed
+from irssim.channels.statistics import Statistics
+
+
+class TrainingProtocol(Protocol):
+    """Makes schedules."""
+
+    @property
+    def is_random(self) -> bool:
+        """Whether a study should draw a new schedule for each frame."""
+
+    def schedule(self, setup: HasSystem, prior: Statistics | None = None, seed: Seed = 0) -> Schedule:
+        """A schedule that the panel of ``setup`` (a scenario, a bench or a System) can show."""
+
+
+def dft(size: int) -> Complex:
+    """The DFT matrix, with entries of unit modulus."""
+    index = np.arange(size)
+    return np.exp(-2j * np.pi * index / size)[np.outer(index, index) % size]
+
+
+def orthogonal_pilots(system: System) -> Complex:
+    """K samples [K, K] of orthogonal pilots at the users' powers. The first is the common pilot."""
+    return dft(system.num_users) * system.amplitudes
+
+
+def check_request(system: System, prior: Statistics | None, num_samples: int) -> None:
+    """Refuse a prior of other sizes, and a schedule too large to hold."""
+    if prior is not None:
+        prior.check_fits(system.sizes, "the set-up")
+    values = 4.0 * num_samples * (system.num_elements + system.num_users)
+    require_memory(f"a schedule of {num_samples} samples", values, "group elements, or serve fewer users")

@@ -1,0 +1,144 @@
+import math
+
+import numpy as np
+import pytest
+
+import irssim
+from irssim.channels.indoor_office import ray_link
+from irssim.channels.sionna_rays import draw_paths, sionna_seeded
+from tests.support import assert_close, statistics
+
+# Sionna takes seconds to import, so one test process does it for all.
+pytestmark = pytest.mark.xdist_group("sionna")
+
+
+def small_scenario(element="isotropic", turns=(None, None)):
+    return irssim.Scenario(
+        irssim.BaseStation(irssim.PlanarArray(2, 2, 0.5, element, turns[0]), (0, 0, 3)),
+        irssim.IRSPanel(irssim.PlanarArray(2, 3, (0.3, 0.6), element, turns[1]), (2, 10, 2), 0.8),
+        [irssim.User((12, 11, 1.5)), irssim.User((9, 14, 1.5), array=irssim.LinearArray(2))],
+        carrier_hz=2.4e9,
+    )
+
+
+@pytest.mark.parametrize("line_of_sight", [False, True])
+@pytest.mark.parametrize(
+    ("element", "turns"), [("isotropic", (None, None)), ("3gpp", ((70, 12, 25), (-100, -8, 40)))]
+)
+def test_our_coefficients_equal_sionnas(element, turns, line_of_sight, monkeypatch):
+    """Sionna's whole InH model runs from the same seed, so rays, path loss and shadowing are checked too."""
+    import torch
+    from sionna.phy.channel import tr38901
+
+    scenario = small_scenario(element, turns)
+    site, terminal = scenario.base_station, scenario.irs
+    exact = {"precision": "double", "device": "cpu"}
+
+    def panel(array):
+        down, across = array.spacing_wavelengths
+        pattern = {"isotropic": "omni", "3gpp": "38.901"}[array.element]
+        spacing = {"element_vertical_spacing": down, "element_horizontal_spacing": across}
+        return tr38901.PanelArray(
+            array.rows, array.columns, "single", "V", pattern, 2.4e9, **spacing, **exact
+        )
+
+    def tensor(values):
+        return torch.tensor(np.array([[values]]), dtype=torch.float64)
+
+    def row_by_row(array):
+        return np.arange(array.num_elements).reshape(array.columns, array.rows).T.ravel()
+
+    phases, draw_phases = [], tr38901.ChannelCoefficientsGenerator._step_10
+    monkeypatch.setattr(
+        tr38901.ChannelCoefficientsGenerator,
+        "_step_10",
+        lambda *a: phases.append(draw_phases(*a)) or phases[0],
+    )
+    with sionna_seeded(5):
+        model = tr38901.InH(2.4e9, panel(terminal.array), panel(site.array), "downlink", **exact)
+        angles = [tensor(np.radians(scenario.orientation_deg(node))) for node in (terminal, site)]
+        model.set_topology(
+            tensor(terminal.position), tensor(site.position), *angles, tensor((0, 0, 0)), los=line_of_sight
+        )
+        model.return_rays = True
+        taps, _, rays = model(1, 1.0)
+    wanted = (
+        taps[0, 0, :, 0].sum((-1, -2)).numpy()[np.ix_(row_by_row(terminal.array), row_by_row(site.array))]
+    )
+
+    (paths,) = draw_paths(2.4e9, site.position, [terminal.position], line_of_sight, seed=5)
+    used = phases[0][0, 0, 0][rays.powers[0, 0, 0] > 0].numpy().reshape(1, -1, 4)
+    assert_close(ray_link(scenario, site, terminal, paths).coefficients(np.exp(1j * used))[0], wanted, 1e-10)
+
+
+def sample_moments(values):
+    values = np.moveaxis(values, 0, -1)
+    centred = values - values.mean(-1, keepdims=True)
+    return values.mean(-1), centred @ centred.conj().swapaxes(-1, -2) / values.shape[-1]
+
+
+@pytest.mark.parametrize("model", ["office", "gaussian", "cascaded only"])
+def test_sample_moments_approach_the_exact_ones(model):
+    if model == "office":
+        office = irssim.IndoorOffice(line_of_sight=["bs_irs", "irs_user", "direct"])
+        environment = office.drop(small_scenario("3gpp", ((70, 12, 25), (-60, -8, 40))), seed=1)
+    else:
+        prior = statistics(2, 3, 2, means=True)
+        mean, covariance = prior.cascaded_moments
+        if model == "cascaded only":
+            prior = irssim.Statistics(
+                cascaded=covariance, cascaded_mean=mean, direct=prior.direct, direct_mean=prior.direct_mean
+            )
+        environment = irssim.GaussianModel(prior)
+    exact, channel = environment.statistics, environment.draw(20000, seed=2)
+    pairs = [(channel.cascaded, exact.cascaded_moments), (channel.direct, (exact.direct_mean, exact.direct))]
+    if channel.bs_irs is not None:
+        pairs.append((channel.bs_irs.reshape(20000, -1), (exact.bs_irs_mean.ravel(), exact.bs_irs)))
+    for values, moments in pairs:
+        for found, wanted in zip(sample_moments(values), moments, strict=True):
+            assert_close(found, wanted, 0.05)
+
+
+def test_the_papers_path_loss_and_efficiency():
+    scenario = irssim.Scenario.paper()
+    exact = irssim.IndoorOffice().drop(scenario, seed=0).statistics
+    user = scenario.users[0].position
+    for found, loss_db in [
+        (exact.bs_irs[0, 0] / 0.8, 40 + 17.3),
+        (exact.irs_user[0, 0, 0], 40 + 17.3 * math.log10(math.dist(user, (0, 10, 3)))),
+        (exact.direct[0, 0, 0], 50 + 31.9 * math.log10(math.dist(user, (0, 0, 3)))),
+    ]:
+        # TR 38.901 drops the clusters 25 dB below the strongest, and their power with them.
+        assert -10 * math.log10(found.real) == pytest.approx(loss_db, abs=0.05)
+    assert exact.bs_irs_mean is None
+
+
+def test_a_seed_repeats_a_result_and_leaves_the_callers_state():
+    import torch
+    from sionna.phy import config
+
+    before = torch.get_rng_state(), config.torch_rng("cpu").get_state()
+    first, again, other = (
+        irssim.IndoorOffice().drop(small_scenario(), seed).draw(3, 9).cascaded for seed in (1, 1, 2)
+    )
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+    assert torch.equal(before[0], torch.get_rng_state())
+    assert torch.equal(before[1], config.torch_rng("cpu").get_state())
+
+
+def test_statistics_are_checked():
+    good = statistics(2, 3, 2)
+    for arrays, message in [
+        ({"bs_irs": good.bs_irs}, "need both"),
+        (
+            {"bs_irs": good.bs_irs[:5, :5], "irs_user": good.irs_user},
+            r"bs_irs must have the shape \[MN, MN\]",
+        ),
+        ({"bs_irs": np.triu(good.bs_irs), "irs_user": good.irs_user}, "not Hermitian"),
+        ({"bs_irs": good.bs_irs, "irs_user": -good.irs_user}, "negative eigenvalue"),
+    ]:
+        with pytest.raises(irssim.InputError, match=message):
+            irssim.Statistics(**arrays)
+    with pytest.raises(irssim.InputError, match="GB of memory"):
+        irssim.GaussianModel(good).draw(10**11, 0)
