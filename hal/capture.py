@@ -93,4 +93,9 @@ def _with_antenna_axis(samples: NDArray[Any], schedule: Schedule, antennas: floa
     is_vector = samples.shape in [(length,), (1, length)]
     if is_vector or (antennas == 1 and samples.shape[1:] == (length,)):
         return samples.reshape(-1, length, 1)
+    if samples.shape[1:] == (length,) and len(samples) != length:
+        raise InputError(
+            f"samples {list(samples.shape)} must be [F, T, M] or [T, M] with T = {length}; transpose them, "
+            "or store num_antennas = 1 if they are [F, T] from one antenna"
+        )
     return samples

@@ -78,6 +78,9 @@ class Statistics:
             elif key.removesuffix("_mean") not in given:
                 raise InputError(f"{key} needs its covariance, {key.removesuffix('_mean')}")
         check_sizes(antennas, elements, users)
+        for key in {"bs_irs", "irs_user", "cascaded"} & set(given):
+            if not given[key].any() and f"{key}_mean" not in given:
+                raise InputError(f"{key} is all zeros, so there would be no channel")
 
     @property
     def sizes(self) -> tuple[int, int, int]:

@@ -11,11 +11,12 @@ from hal.errors import DataWarning, InputError, RunError
 from irssim.cli.demo import demo
 from irssim.cli.estimate import estimate
 from irssim.cli.schedule import schedule
+from irssim.cli.studies import reproduce, run
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, schedule, estimate):
+for command in (demo, schedule, estimate, run, reproduce):
     app.command()(command)
 
 

@@ -1,6 +1,5 @@
 """Options and output that several commands share."""
 
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,11 +30,3 @@ def check_array_output(out: Path, *inputs: Path | None) -> None:
     array_path(out)
     if out.exists() and any(path is not None and path.exists() and out.samefile(path) for path in inputs):
         raise InputError(f"{out}: is also an input, and would be lost; choose another --out")
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Plain columns, the first flush left and the others flush right."""
-    cells = [list(header), *([f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows)]
-    first, *others = (max(map(len, column)) for column in zip(*cells, strict=True))
-    for name, *values in cells:
-        print("  ".join([name.ljust(first), *map(str.rjust, values, others)]))

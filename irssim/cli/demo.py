@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from irssim.cli.common import print_table
+from irssim.table import format_table
 
 _POWERS_DBM = (0.0, 7.5, 15.0, 22.5, 30.0)
 _FRAMES = 50
@@ -49,8 +49,10 @@ def demo(
                 curves[name].append(irssim.nmse_db(estimator.estimate(capture), channel))
 
     print(f"\nNMSE of the cascaded channels in dB: {capture.schedule.num_samples} pilots, {_FRAMES} frames\n")
-    print_table(
-        ["", *(f"{power:g} dBm" for power in _POWERS_DBM)], [[name, *row] for name, row in curves.items()]
+    print(
+        format_table(
+            ["", *(f"{power:g} dBm" for power in _POWERS_DBM)], [[name, *row] for name, row in curves.items()]
+        )
     )
     save(demo_figure(scenario, _POWERS_DBM, curves), out / "demo.png")
     print(f"\nSaved {out / 'demo.png'}")

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from hal.errors import concerning, look_up
-from irssim.cli.common import NoiseOption, PriorOption, check_array_output, load_prior, print_table
+from irssim.cli.common import NoiseOption, PriorOption, check_array_output, load_prior
+from irssim.table import format_table
 
-_NAMES = "map, map-published, ml, two-step or ls."
+_NAMES = "map, map-published, ml, two-step, ls, krf, lmmse, bals, bals-map or on-off."
 
 
 def estimate(
@@ -41,9 +42,11 @@ def estimate(
 
     print(data)
     gains = [power(found.cascaded).mean((0, 2, 3)), power(found.direct).mean((0, 2))]
-    print_table(
-        ["user", "gain per element (dB)", "direct gain (dB)"],
-        [[k + 1, *(decibels(gain[k]) for gain in gains)] for k in range(data.sizes[2])],
+    print(
+        format_table(
+            ["user", "gain per element (dB)", "direct gain (dB)"],
+            [[k + 1, *(decibels(gain[k]) for gain in gains)] for k in range(data.sizes[2])],
+        )
     )
     if out is not None:
         print(f"Saved {out}")

@@ -14,7 +14,9 @@ def schedule(
     elements: Annotated[int, typer.Option(metavar="N", help="Elements of the panel.")],
     users: Annotated[int, typer.Option(metavar="K", help="Users, counting each antenna of a user.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")],
-    protocol: Annotated[str, typer.Option(metavar="NAME", help="always-on or per-user.")] = "always-on",
+    protocol: Annotated[
+        str, typer.Option(metavar="NAME", help="always-on, per-user or on-off.")
+    ] = "always-on",
     prior: PriorOption = None,
     bits: Annotated[int | None, typer.Option(metavar="B", help="Phase bits; any phase if left out.")] = None,
     noise_power: NoiseOption = None,

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 
+from irssim.estimators.bals import BalsEstimator, BalsMapEstimator
 from irssim.estimators.base import Estimator
+from irssim.estimators.krf import KrfEstimator
+from irssim.estimators.lmmse import LmmseEstimator
 from irssim.estimators.ls import LsEstimator
 from irssim.estimators.map import MapEstimator
 from irssim.estimators.map_published import PublishedMapEstimator
 from irssim.estimators.ml import MlEstimator
+from irssim.estimators.on_off import OnOffEstimator
 from irssim.estimators.two_step import TwoStepEstimator
 
 ESTIMATORS: dict[str, Callable[..., Estimator]] = {
@@ -15,4 +19,9 @@ ESTIMATORS: dict[str, Callable[..., Estimator]] = {
     "ml": MlEstimator,
     "two-step": TwoStepEstimator,
     "ls": LsEstimator,
+    "krf": KrfEstimator,
+    "lmmse": LmmseEstimator,
+    "bals": BalsEstimator,
+    "bals-map": BalsMapEstimator,
+    "on-off": OnOffEstimator,
 }

@@ -10,7 +10,7 @@ from irssim.estimators.core.direct import direct_channel
 from irssim.estimators.core.identifiability import require_identifiable
 from irssim.estimators.core.likelihood import likelihood_of
 from irssim.estimators.core.linear import common_link_start
-from irssim.estimators.core.noise import required_noise_power
+from irssim.estimators.core.noise import misfit, required_noise_power, warn_of_misfit
 from irssim.estimators.core.prior_terms import GaussianTerms, Precisions, PriorTerms, WhiteTerms, white_powers
 
 
@@ -34,12 +34,13 @@ class MapEstimator(IterativeEstimator):
         cascaded, costs = alternate(
             capture, self._terms(capture, noise), common_link_start(capture), stopping
         )
+        warn_of_misfit(misfit(capture, cascaded, noise))
         return Estimate(cascaded, direct_channel(capture, cascaded, self.prior, noise), -costs / noise)
 
-    def _terms(self, capture: Capture, noise: float) -> PriorTerms:
+    def _terms(self, capture: Capture, noise: float, weight: float = 1) -> PriorTerms:
         if self._precisions is None:
-            return WhiteTerms(noise / white_powers(capture, noise))
-        return GaussianTerms(self._precisions, noise)
+            return WhiteTerms(weight * noise / white_powers(capture, noise))
+        return GaussianTerms(self._precisions, weight * noise)
 
     @cached_property
     def _precisions(self) -> Precisions | None:

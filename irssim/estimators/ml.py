@@ -9,6 +9,7 @@ from irssim.estimators.core.direct import direct_channel
 from irssim.estimators.core.identifiability import require_identifiable
 from irssim.estimators.core.likelihood import likelihood_of
 from irssim.estimators.core.linear import common_link_start
+from irssim.estimators.core.noise import misfit, warn_of_misfit
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class MlEstimator(IterativeEstimator):
         require_identifiable(likelihood_of(capture), capture.sizes[0])
         stopping = Stopping(self.max_sweeps, self.tolerance)
         cascaded, costs = alternate(capture, None, common_link_start(capture), stopping)
+        if capture.noise_power is not None:
+            warn_of_misfit(misfit(capture, cascaded, capture.noise_power))
         return Estimate(
             cascaded, direct_channel(capture, cascaded, self.prior), -costs / (capture.noise_power or 1)
         )

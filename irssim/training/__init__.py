@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 from irssim.training.always_on import AlwaysOn
+from irssim.training.on_off import OnOff
 from irssim.training.per_user import PerUser
 from irssim.training.protocol import TrainingProtocol
 
 PROTOCOLS: dict[str, Callable[..., TrainingProtocol]] = {
     "always-on": AlwaysOn,
     "per-user": PerUser,
+    "on-off": OnOff,
 }

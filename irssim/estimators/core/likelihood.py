@@ -82,10 +82,13 @@ class Likelihood:
 
     @cached_property
     def virtual_filter(self) -> Complex | None:
-        """From the samples with the common pilot to the virtual channel [N, samples], if they fix it."""
-        patterns = self.patterns[self.common_samples]
+        """From the samples to the virtual channel [N, T], if those with the common pilot fix it."""
+        used = power(self.patterns).sum(1) == 0  # a panel that is off shows the direct path under any pilot
+        used[self.common_samples] = True
+        patterns = self.patterns * used[:, None]
         if self.has_direct:
-            patterns = patterns - patterns.mean(0)
+            pilots = self.pilots * used[:, None]
+            patterns = patterns - pilots @ np.linalg.lstsq(pilots, patterns, rcond=1e-10)[0]
         gram = adjoint(patterns) @ patterns
         if gram_rank(gram) < self.elements:
             return None

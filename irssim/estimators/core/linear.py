@@ -32,7 +32,7 @@ def virtual_channel(capture: Capture) -> Complex | None:
     model = likelihood_of(capture)
     if model.virtual_filter is None:
         return None
-    return (model.virtual_filter @ capture.samples[:, model.common_samples]).swapaxes(1, 2)
+    return (model.virtual_filter @ capture.samples).swapaxes(1, 2)
 
 
 def common_link_start(capture: Capture) -> Complex:

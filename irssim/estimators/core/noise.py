@@ -1,10 +1,10 @@
 """The noise power of a capture: the stated one, or else an estimate from the capture's redundancy."""
 
-import numpy as np
+import warnings
 
 from hal.capture import Capture
-from hal.errors import InputError
-from hal.values import power
+from hal.errors import DataWarning, InputError
+from hal.values import Complex, Reals, power
 from irssim.estimators.core.alternation import Stopping, alternate
 from irssim.estimators.core.identifiability import spare_equations
 from irssim.estimators.core.likelihood import likelihood_of
@@ -34,6 +34,32 @@ def required_noise_power(capture: Capture) -> float:
     return noise
 
 
+def residual_energy(capture: Capture, cascaded: Complex) -> Reals:
+    """What the cascaded channels and the best direct ones leave of each frame [F]."""
+    return power(likelihood_of(capture).project(capture.samples - capture.schedule.reflected(cascaded))).sum(
+        (1, 2)
+    )
+
+
+def misfit(capture: Capture, cascaded: Complex, noise_power: float) -> Reals:
+    """Each frame's residual [F] over the most that noise and rounding explain. Above 1, the fit failed."""
+    equations = likelihood_of(capture).useful_samples * capture.sizes[0]
+    allowed = noise_power * (3 * equations + 30) + 1e-11 * power(capture.samples).sum((1, 2))
+    return residual_energy(capture, cascaded) / allowed
+
+
+def warn_of_misfit(excess: Reals) -> None:
+    """Say so if the fit has failed in some frames."""
+    if (excess > 1).any():
+        warnings.warn(
+            f"{(excess > 1).sum()} of {len(excess)} frames fit the samples far worse than the noise explains "
+            f"(worst: frame {excess.argmax() + 1}). The noise power or the prior may be off, the channel may "
+            "have moved, or the search may be stuck, which a longer schedule or always-on training avoids",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
 def _estimated(capture: Capture) -> float | None:
     """The residual of the maximum-likelihood fit, over its degrees of freedom."""
     some = Capture(capture.schedule, capture.samples[:_FRAMES_FITTED], None, capture.direct_removed)
@@ -42,4 +68,4 @@ def _estimated(capture: Capture) -> float | None:
     if spare < _FEWEST_SPARE_EQUATIONS:
         return None
     cascaded, _ = alternate(some, None, common_link_start(some), Stopping(max_sweeps=100, tolerance=1e-3))
-    return float(np.sum(power(model.project(some.samples - some.schedule.reflected(cascaded)))) / spare)
+    return float(residual_energy(some, cascaded).sum() / spare)

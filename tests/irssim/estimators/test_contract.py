@@ -8,7 +8,7 @@ from irssim.estimators import ESTIMATORS
 from irssim.training import PROTOCOLS
 from tests.support import assert_close, simulate, statistics
 
-HOME = {"ls": "per-user"}
+HOME = dict.fromkeys(["ls", "krf", "lmmse", "bals", "bals-map"], "per-user") | {"on-off": "on-off"}
 every_estimator = pytest.mark.parametrize("name", ESTIMATORS)
 
 
@@ -45,7 +45,7 @@ def test_a_frame_does_not_depend_on_the_others(name):
 
 
 @every_estimator
-@pytest.mark.parametrize("protocol", ["always-on", "per-user"])
+@pytest.mark.parametrize("protocol", ["always-on", "per-user", "on-off"])
 @pytest.mark.parametrize("with_prior", [True, False])
 def test_it_works_or_says_why_not(name, protocol, with_prior):
     prior = statistics(3, 7, 3)

@@ -77,7 +77,10 @@ def test_recovery_without_noise_is_exact(sizes, kind, bits):
 def test_only_map_is_exact_on_unequal_states():
     channel, capture = simulate(statistics(3, 7, 3), noise=0, reflection=UNEQUAL_STATES)
     assert irssim.nmse_db(irssim.MapEstimator().estimate(capture), channel) < -120
-    with pytest.warns(irssim.DataWarning, match="exact opposites"):
+    with (
+        pytest.warns(irssim.DataWarning, match="far worse"),
+        pytest.warns(irssim.DataWarning, match="opposites"),
+    ):
         assert irssim.nmse_db(irssim.PublishedMapEstimator().estimate(capture), channel) > -30
 
 
@@ -134,6 +137,12 @@ def test_the_noise_power_is_estimated_from_spare_samples():
         for c in (capture, irssim.Capture(capture.schedule, capture.samples))
     )
     assert judged.objective[:, -1].mean() == pytest.approx(stated.objective[:, -1].mean(), rel=0.1)
+
+
+def test_a_prior_in_the_wrong_units_gives_a_warning():
+    _, capture = simulate(statistics(2, 6, 3))
+    with pytest.warns(irssim.DataWarning, match="4 of 4 frames fit the samples far worse"):
+        irssim.MapEstimator(statistics(2, 6, 3, scale=1e-6)).estimate(capture)
 
 
 def test_errors_name_their_cause():

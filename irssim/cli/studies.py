@@ -1,0 +1,93 @@
+"""``irssim run`` and ``irssim reproduce``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hal.errors import InputError, concerning, look_up
+
+OutOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="W", help="Local processes; one per core by default.")
+]
+SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+
+
+def run(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
+    out: OutOption,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Run a study, or continue one that was stopped.
+
+    \b
+    Example:
+      irssim run examples/study.toml --out results --workers 2
+    """
+    from irssim.studies.study_file import load_study
+
+    results = load_study(study).run(out, workers=workers, scheduler=scheduler)
+    for suffix in ("png", "pdf"):
+        results.plot(out / f"results.{suffix}")
+    print(f"{results}\nSaved {out / 'results.csv'}, .png and .pdf")
+
+
+def reproduce(
+    figure: Annotated[
+        str,
+        typer.Argument(metavar="FIGURE", help="power, convergence, antennas, elements, locations or all."),
+    ],
+    out: OutOption,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Every scheme and point, with fewer frames.")
+    ] = False,
+    statistics: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="For power and convergence: Gaussian channels, scaled to unit noise."
+        ),
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Run the paper's evaluation, and write FIGURE.csv, .png and .pdf.
+
+    \b
+    Example:
+      irssim reproduce power --quick --out figures
+    """
+    from hal.files.atomic import write_text
+    from irssim.channels.statistics import Statistics
+    from irssim.plots.results import results_figure
+    from irssim.plots.style import save
+    from irssim.studies.fingerprint import describe, fingerprint
+    from irssim.studies.paper import FIGURES, ON_STATISTICS, on_statistics
+    from irssim.studies.results import Results
+
+    names = look_up({name: [name] for name in FIGURES} | {"all": list(FIGURES)}, figure, "figure")
+    if statistics is not None and names[0] not in ON_STATISTICS:
+        raise InputError(f"{names[0]} varies the geometry, so it cannot run on --statistics")
+    given = None if statistics is None else Statistics.load(statistics)
+    for name in names:
+        study = FIGURES[name](quick)
+        if given is not None and name in ON_STATISTICS:
+            with concerning(statistics):
+                study = on_statistics(study, given)
+        print(f"{name}, on {statistics if given and name in ON_STATISTICS else 'Sionna'}", flush=True)
+        # Each configuration has a folder of its own, so a quick run and a full one can share --out.
+        folder = out / "chunks" / f"{name}-{fingerprint(describe(study))}"
+        results = study.run(folder, workers=workers, scheduler=scheduler)
+        drawing = results_figure(results)
+        if name == "convergence":
+            split = [(row, row["scheme"].split("@")) for row in results.rows]
+            results = Results(
+                [row | {"scheme": scheme, "sweeps": int(sweeps)} for row, (scheme, sweeps) in split]
+            )
+            drawing = results_figure(results, "sweeps", "objective", "nmse_db")
+        results.save(out / f"{name}.csv")
+        write_text(out / f"{name}.json", (folder / "study.json").read_text(encoding="utf-8"))
+        for suffix in ("png", "pdf"):
+            save(drawing, out / f"{name}.{suffix}")
+        print(f"Saved {out / name}.csv, .png and .pdf")

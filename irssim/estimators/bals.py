@@ -1,0 +1,57 @@
+"""Bilinear alternating least squares (de Araujo, de Almeida and Boyer), with and without the prior."""
+
+import math
+from dataclasses import dataclass, field
+
+from hal.capture import Capture
+from hal.values import Complex
+from irssim.estimators.base import Estimate, IterativeEstimator
+from irssim.estimators.core.alternation import Stopping, alternate
+from irssim.estimators.core.direct import direct_channel
+from irssim.estimators.core.identifiability import require_identifiable
+from irssim.estimators.core.likelihood import likelihood_of
+from irssim.estimators.core.noise import required_noise_power
+from irssim.estimators.core.prior_terms import PriorTerms
+from irssim.estimators.lmmse import lmmse
+from irssim.estimators.map import MapEstimator
+
+
+@dataclass(frozen=True)
+class BalsEstimator(IterativeEstimator):
+    """Least squares for each factor in turn, from the sum over users of the LMMSE estimates.
+
+    It needs the per-user schedule. A frame stops once a sweep changes its channel by less than
+    ``tolerance`` of its norm. The prior serves the start and the direct channel only.
+    """
+
+    tolerance: float = field(default=10**-1.5, kw_only=True)
+
+    def _estimate(self, capture: Capture) -> Estimate:
+        noise = required_noise_power(capture)
+        return _bals(self, "bals", capture, None, noise)
+
+
+@dataclass(frozen=True)
+class BalsMapEstimator(MapEstimator):
+    """BALS with the cascaded prior added to the normal equations of each factor.
+
+    The prior is weighed against despread samples with the noise power of one raw sample, which is K times
+    its exact weight. Guo and Lau's published curve follows from this weight and not from the exact one,
+    which MapEstimator has.
+    """
+
+    tolerance: float = field(default=math.exp(-5), kw_only=True)
+
+    def _estimate(self, capture: Capture) -> Estimate:
+        noise = required_noise_power(capture)
+        return _bals(self, "bals-map", capture, self._terms(capture, noise, weight=capture.sizes[2]), noise)
+
+
+def _bals(
+    settings: IterativeEstimator, name: str, capture: Capture, terms: PriorTerms | None, noise: float
+) -> Estimate:
+    start: Complex = lmmse(capture, settings.prior, noise, name).sum(1)
+    require_identifiable(likelihood_of(capture), capture.sizes[0])
+    stopping = Stopping(settings.max_sweeps, settings.tolerance, watch_channel=True)
+    cascaded, costs = alternate(capture, terms, start, stopping)
+    return Estimate(cascaded, direct_channel(capture, cascaded, settings.prior, noise), -costs / noise)

@@ -1,0 +1,118 @@
+"""The three-stage estimator of the selected on-off protocol (Wang, Liu and Cui, arXiv 1912.11783)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hal.capture import Capture
+from hal.errors import InputError
+from hal.schedule import Schedule
+from hal.values import Complex, complex_normal, power
+from irssim.estimators.base import CheckedEstimator, Estimate
+from irssim.estimators.core.direct import with_direct_prior
+from irssim.estimators.core.likelihood import UNIDENTIFIABLE, likelihood_of
+from irssim.estimators.core.noise import required_noise_power
+from irssim.linalg import adjoint, diagonal, gram_rank, solve_hermitian, square_root, times
+
+# A ratio of Gaussians has no finite covariance. Like Guo and Lau we average a fixed number of draws,
+# so the result depends on this seed.
+_RATIO_DRAWS, _RATIO_SEED = 10_000, 0
+
+
+@dataclass(frozen=True)
+class OnOffEstimator(CheckedEstimator):
+    """The direct channels, then user 1's cascaded channel, then each other user's ratio to it.
+
+    Each stage is LMMSE, with the error of the direct channel counted as noise. Without a prior, each
+    is least squares.
+    """
+
+    def _estimate(self, capture: Capture) -> Estimate:
+        schedule = capture.schedule
+        likelihood_of(capture)  # refuses silent users and dependent pilots
+        _check_layout(schedule)
+        antennas, elements, users = capture.sizes
+        noise = 0.0 if self.prior is None else required_noise_power(capture)
+        if noise:  # the sums below would lose less noise than this to rounding
+            noise = max(noise, 1e-14 * float(power(capture.samples).mean()))
+
+        despread = np.linalg.inv(schedule.pilots[:users])
+        gains = power(despread).sum(1)
+        direct = with_direct_prior(capture, despread @ capture.samples[:, :users], gains, self.prior, noise)
+        direct_errors: Complex = (noise + 0j) * gains[:, None, None] * np.eye(antennas)
+        if self.prior is not None and self.prior.direct is not None:
+            direct_errors = direct_errors @ np.linalg.solve(
+                self.prior.direct + direct_errors, self.prior.direct
+            )
+        rest = capture.samples - schedule.pilots @ direct
+
+        second = slice(users, users + elements)
+        first_user = self._first_user(schedule, second, rest[:, second], direct_errors[0], noise)
+        cascaded = np.repeat(first_user[:, None], users, axis=1)
+        for t in range(second.stop, schedule.num_samples):
+            (k,), on = np.flatnonzero(schedule.pilots[t]), np.flatnonzero(schedule.patterns[t])
+            pilot = schedule.pilots[t, k]
+            seen = pilot * schedule.patterns[t, on] * first_user[:, :, on]
+            if self._ratio_moments is None:
+                ratio = times(np.linalg.pinv(seen), rest[:, t])
+            else:
+                cross = self._ratio_moments[k][np.ix_(on, on)] @ adjoint(seen)
+                spread = seen @ cross + abs(pilot) ** 2 * direct_errors[k] + noise * np.eye(antennas)
+                ratio = (cross @ solve_hermitian(spread, rest[:, t, :, None]))[..., 0]
+            cascaded[:, k][:, :, on] *= ratio[:, None, :]
+        return Estimate(cascaded, direct)
+
+    def _first_user(
+        self, schedule: Schedule, stage: slice, rest: Complex, direct_error: Complex, noise: float
+    ) -> Complex:
+        pilots = schedule.pilots[stage, :1]
+        seen = pilots * schedule.patterns[stage]
+        if self.prior is None:
+            return np.linalg.solve(seen, rest).swapaxes(1, 2)
+        mean, covariance = (moment[0] for moment in self.prior.cascaded_moments)
+        spread = seen @ covariance @ adjoint(seen) + noise * np.eye(len(seen))
+        spread += diagonal(direct_error)[:, None, None] * (pilots @ adjoint(pilots))
+        filters = adjoint(np.linalg.solve(spread, seen @ covariance))
+        return mean + times(filters, rest.swapaxes(1, 2) - mean @ seen.T)
+
+    @cached_property
+    def _ratio_moments(self) -> Complex | None:
+        """The second moment [K, N, N] of h_r,k / h_r,1."""
+        if self.prior is None:
+            return None
+        _, elements, users = self.prior.sizes
+        if self.prior.irs_user is None:
+            # Cascaded statistics tell only the power, and so many draws average to this multiple of it.
+            mean, covariance = self.prior.cascaded_moments
+            levels = (diagonal(covariance).real + power(mean)).sum(1)
+            return (math.log(_RATIO_DRAWS) * levels / levels[0])[:, :, None] * np.eye(elements, dtype=complex)
+        rng = np.random.default_rng(_RATIO_SEED)
+        links = (
+            mean[:, None] + root @ complex_normal(rng, (elements, _RATIO_DRAWS))
+            for mean, root in zip(self.prior.link_means[1], square_root(self.prior.irs_user), strict=True)
+        )
+        reciprocal = 1 / next(links)
+        moments = np.ones((users, elements, elements), complex)
+        for k, link in enumerate(links, start=1):
+            ratios = link * reciprocal
+            moments[k] = ratios @ adjoint(ratios) / _RATIO_DRAWS
+        return moments
+
+
+def _check_layout(schedule: Schedule) -> None:
+    elements, users = schedule.num_elements, schedule.num_users
+    on, sends = schedule.patterns != 0, schedule.pilots != 0
+    second, third = slice(users, users + elements), slice(users + elements, None)
+    if on[:users].any() or np.linalg.matrix_rank(schedule.pilots[:users]) < users:
+        reason = "does not start with K independent pilots under a panel that is off"
+    elif sends[second, 0].sum() < elements or sends[second, 1:].any():
+        reason = "does not go on with N samples of user 1 alone"
+    elif (sends[third].sum(1) != 1).any() or ((sends[third].T @ on[third].astype(int))[1:] != 1).any():
+        reason = "does not end with each other user alone, and each element on once for each"
+    elif gram_rank(adjoint(schedule.patterns[second]) @ schedule.patterns[second]) < elements:
+        raise InputError(f"{UNIDENTIFIABLE}: the patterns of user 1 are not independent")
+    else:
+        return
+    raise InputError(f"'on-off' needs the on-off schedule, and this one {reason}")

@@ -1,0 +1,92 @@
+"""Figures of a study's results."""
+
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from irssim.plots.style import curve_style, label, legend, new_figure
+from irssim.studies.results import Results, Row
+
+_AXIS_NAMES = {
+    "power_dbm": "Transmit power (dBm)",
+    "antennas": "Antennas, M",
+    "elements": "Elements, N",
+    "users": "Users, K",
+    "phase_bits": "Phase resolution (bits)",
+    "sweeps": "Sweeps",
+    "nmse_db": "NMSE (dB)",
+    "objective": "Mean objective $f_A$ (nats)",
+    "seconds_per_frame": "Time per frame (s)",
+}
+
+
+def results_figure(results: Results, x: str | None = None, *ys: str) -> Figure:
+    """One panel for each y. With nothing swept, the distribution over drops, or a point for each scheme."""
+    ys = ys or ("nmse_db",)
+    x = x or next(iter(results.varied), None)
+    others = [name for name in results.varied if name != x]
+    curves: dict[str, list[Row]] = defaultdict(list)
+    for row in results.rows:
+        curves[", ".join([row["scheme"], *(f"{name} {row[name]:g}" for name in others)])].append(row)
+    figure, panels = new_figure(len(ys), size=(5.6, 4 + 0.11 * len(curves)))
+    drops = len(set(results.column("drop")))
+    for axes, y in zip(panels, ys, strict=True):
+        for column in filter(None, (x, y)):
+            results.column(column)  # refuses a name that is no column
+        drawn = {
+            name: kept for name, rows in curves.items() if (kept := [r for r in rows if r[y] is not None])
+        }
+        if x is not None:
+            _against(axes, drawn, x, y, drops)
+        elif drops > 1:
+            _distribution(axes, drawn, y, drops)
+        else:
+            _points(axes, drawn, y)
+    return figure
+
+
+def _against(axes: Axes, curves: dict[str, list[Row]], x: str, y: str, drops: int) -> None:
+    lines = []
+    places = sorted({row[x] for rows in curves.values() for row in rows})
+    if x == "phase_bits" and places[0] == 0:
+        places = [*places[1:], 0]
+    position = {value: index if x == "phase_bits" else value for index, value in enumerate(places)}
+    for index, rows in enumerate(curves.values()):
+        groups = {position[value]: [row for row in rows if row[x] == value] for value in places}
+        groups = {place: group for place, group in groups.items() if group}
+        low, middle, high = np.transpose([_spread(group, y) for group in groups.values()])
+        lines += axes.plot(list(groups), middle, **curve_style(index))
+        axes.fill_between(list(groups), low, high, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
+    if len(places) <= 12:
+        names = ["any phase" if x == "phase_bits" and value == 0 else f"{value:g}" for value in places]
+        axes.set_xticks(list(position.values()), names)
+    title = (
+        f"Median and quartiles of {drops} drops" if drops > 1 else "Bands: 95 % confidence" * (y == "nmse_db")
+    )
+    label(axes, _AXIS_NAMES.get(x, x), _AXIS_NAMES.get(y, y), title)
+    legend(axes, lines, list(curves))
+
+
+def _spread(rows: list[Row], y: str) -> list[float]:
+    if len(rows) == 1 and y == "nmse_db" and rows[0]["nmse_low_db"] is not None:
+        return [rows[0][name] for name in ("nmse_low_db", y, "nmse_high_db")]
+    return np.percentile([row[y] for row in rows], [25, 50, 75]).tolist()
+
+
+def _distribution(axes: Axes, curves: dict[str, list[Row]], y: str, drops: int) -> None:
+    lines = [
+        axes.ecdf([row[y] for row in rows], complementary=True, **curve_style(index, markevery=0.15))
+        for index, rows in enumerate(curves.values())
+    ]
+    label(axes, _AXIS_NAMES.get(y, y), "Share of drops above (CCDF)", f"{drops} drops")
+    legend(axes, lines, list(curves))
+
+
+def _points(axes: Axes, curves: dict[str, list[Row]], y: str) -> None:
+    for index, rows in enumerate(curves.values()):
+        low, middle, high = _spread(rows, y)
+        axes.errorbar(middle, -index, xerr=[[middle - low], [high - middle]], capsize=3, **curve_style(index))
+    axes.set_yticks(-np.arange(len(curves)), list(curves), parse_math=False)
+    label(axes, _AXIS_NAMES.get(y, y), "")

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: several schemes on the same channels, over a sweep."""

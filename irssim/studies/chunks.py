@@ -1,0 +1,148 @@
+"""The unit of a study's work: all schemes on one batch of frames."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from hal.capture import Capture
+from hal.errors import InputError, concerning
+from hal.schedule import Schedule
+from hal.values import power
+from irssim.channels.channel import Channel, Environment
+from irssim.channels.statistics import Statistics
+from irssim.estimators.base import Estimate, Estimator
+from irssim.estimators.krf import KrfEstimator
+from irssim.scene.scenario import Scenario
+from irssim.simulation import simulated_bench
+from irssim.studies.scheme import Scheme
+from irssim.training.per_user import PerUser
+from irssim.training.protocol import TrainingProtocol
+
+Key = tuple[int, int, int]  # the sweep's point, the drop and the first frame
+Sums = dict[str, dict[str, float]]  # by scheme and quantity, summed over frames
+
+
+class Stream(IntEnum):
+    """What a stream of random numbers is for."""
+
+    POSITIONS = 0
+    DROP = 1
+    CHANNELS = 2
+    NOISE = 3
+    SCHEDULES = 4
+    CALIBRATION = 5
+
+
+def random_stream(seed: int, stream: Stream, *place: int) -> np.random.Generator:
+    """Numbers that depend on the place in the study, and not on who computes it or when."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), *place)))
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """All that a worker needs."""
+
+    study: str
+    key: Key
+    frames: int
+    seed: int
+    scenario: Scenario
+    environment: Environment
+    schemes: Sequence[Scheme]
+
+    def stream(self, stream: Stream) -> np.random.Generator:
+        """The same for every scheme and point, so that their differences are not noise."""
+        return random_stream(self.seed, stream, *self.key[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class _Prepared:
+    """What a scheme keeps from chunk to chunk of one point and drop."""
+
+    scenario: Scenario
+    prior: Statistics | None
+    protocol: TrainingProtocol
+    estimator: Estimator
+    schedule: Schedule | None
+
+
+# Only the latest point and drop of this process are kept.
+_latest: tuple[object, dict[str, _Prepared]] = (None, {})
+
+
+def run_chunk(chunk: Chunk) -> tuple[Key, Sums]:
+    """Score every scheme."""
+    global _latest
+    place, prepared = _latest
+    if place != (chunk.study, chunk.key[:2]):
+        _latest = place, prepared = (chunk.study, chunk.key[:2]), {}
+    channel = chunk.environment.draw(chunk.frames, chunk.stream(Stream.CHANNELS))
+    sums: Sums = {}
+    for scheme in chunk.schemes:
+        frames = (
+            chunk.frames if scheme.max_frames is None else min(chunk.frames, scheme.max_frames - chunk.key[2])
+        )
+        if frames > 0:
+            with concerning(f"scheme {scheme.name!r}"):
+                if scheme.name not in prepared:
+                    prepared[scheme.name] = _prepare(chunk, scheme)
+                sums[scheme.name] = _run_scheme(chunk, scheme, prepared[scheme.name], channel, frames)
+    return chunk.key, sums
+
+
+def _prepare(chunk: Chunk, scheme: Scheme) -> _Prepared:
+    scenario = chunk.scenario if scheme.power_dbm is None else chunk.scenario.with_power(scheme.power_dbm)
+    prior = _prior(chunk, scheme, scenario)
+    protocol, estimator = scheme.parts(prior)
+    rng = random_stream(chunk.seed, Stream.SCHEDULES, chunk.key[1])
+    schedule = None if getattr(protocol, "is_random", False) else protocol.schedule(scenario, prior, rng)
+    return _Prepared(scenario, prior, protocol, estimator, schedule)
+
+
+def _prior(chunk: Chunk, scheme: Scheme, scenario: Scenario) -> Statistics | None:
+    if isinstance(scheme.prior, Statistics):
+        return scheme.prior
+    if scheme.prior == "none":
+        return None
+    if scheme.prior == "exact":
+        return chunk.environment.statistics
+    rng = random_stream(chunk.seed, Stream.CALIBRATION, chunk.key[1])
+    bench = simulated_bench(scenario, chunk.environment.draw(scheme.calibration_frames, rng), rng)
+    return Statistics.from_estimates(KrfEstimator().estimate(bench.run(PerUser().schedule(scenario))))
+
+
+def _run_scheme(
+    chunk: Chunk, scheme: Scheme, parts: _Prepared, channel: Channel, frames: int
+) -> dict[str, float]:
+    noise, schedules = chunk.stream(Stream.NOISE), chunk.stream(Stream.SCHEDULES)
+    step = 1 if parts.schedule is None else frames
+    sums: Counter[str] = Counter()
+    for first in range(0, frames, step):
+        direct, cascaded = channel.direct[first : first + step], channel.cascaded[first : first + step]
+        schedule = parts.schedule or parts.protocol.schedule(parts.scenario, parts.prior, schedules)
+        heard = Channel(0 * direct if scheme.known_direct else direct, cascaded)
+        capture = simulated_bench(parts.scenario, heard, noise).run(schedule)
+        if scheme.known_direct:
+            capture = Capture(capture.schedule, capture.samples, capture.noise_power, direct_removed=True)
+        started = time.perf_counter()
+        estimate = parts.estimator.estimate(capture)
+        seconds = time.perf_counter() - started
+        sums.update(_score(estimate, heard) | {"seconds": seconds, "pilots": step * schedule.num_samples})
+    return dict(sums)
+
+
+def _score(estimate: Estimate, channel: Channel) -> dict[str, float]:
+    if not isinstance(estimate, Estimate) or estimate.cascaded.shape != channel.cascaded.shape:
+        shape = list(channel.cascaded.shape)
+        raise InputError(f"estimate() must return an Estimate with cascaded {shape}; got {estimate!r}"[:300])
+    error = power(estimate.cascaded - channel.cascaded).sum((1, 2, 3))
+    gain = power(channel.cascaded).sum((1, 2, 3))
+    per_frame = {"frames": np.ones_like(gain), "error": error, "gain": gain}
+    per_frame |= {"error*error": error**2, "error*gain": error * gain, "gain*gain": gain**2}
+    if estimate.objective is not None:
+        per_frame["objective"] = estimate.objective[:, -1]
+    return {name: float(values.sum()) for name, values in per_frame.items()}

@@ -1,0 +1,98 @@
+"""The five studies of Guo and Lau's evaluation."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from hal.errors import InputError
+from irssim.channels.gaussian import GaussianModel
+from irssim.channels.statistics import Statistics
+from irssim.scene.arrays import LinearArray
+from irssim.scene.nodes import UserArea
+from irssim.scene.scenario import Scenario
+from irssim.studies.scheme import Scheme
+from irssim.studies.study import Study
+from irssim.studies.sweep import Sweep
+from irssim.training.always_on import AlwaysOn
+from irssim.training.on_off import OnOff
+from irssim.training.per_user import PerUser
+
+_CONVENTIONAL = PerUser("matched", is_random=True)
+_PROPOSED = Scheme("proposed", AlwaysOn("sca"), "map-published")
+_RANDOM = Scheme("proposed-random", AlwaysOn("random"), "map-published")
+_LMMSE, _BALS, _BALS_MAP = (
+    Scheme(n, _CONVENTIONAL, n, known_direct=True) for n in ("lmmse", "bals", "bals-map")
+)
+_ON_OFF = Scheme("on-off", OnOff(boost=True), "on-off")
+_AFTER_POWER = (_PROPOSED, _RANDOM, _LMMSE, _ON_OFF)  # the paper drops BALS after its first figure
+
+
+def _power(quick: bool) -> Study:
+    schemes = [_PROPOSED, _RANDOM, _LMMSE, _BALS, _BALS_MAP, _ON_OFF]
+    sweep = Sweep(power_dbm=[0, 7.5, 15, 22.5, 30])
+    return Study(Scenario.paper(), schemes, sweep, frames=100 if quick else 1000, chunk_frames=100)
+
+
+def _convergence(quick: bool) -> Study:
+    schemes = [
+        replace(scheme, name=f"{scheme.name}@{sweeps}", options={"max_sweeps": sweeps, "tolerance": 0})
+        for scheme in (_PROPOSED, _RANDOM)
+        for sweeps in range(1, 11)
+    ]
+    return Study(Scenario.paper(power_dbm=15), schemes, frames=50 if quick else 1000, chunk_frames=25)
+
+
+def _sizes(scenario: Scenario, sweep: Sweep, quick: bool) -> Study:
+    frames, drops = (20, 2) if quick else (200, 10)
+    return Study(
+        scenario, _AFTER_POWER, sweep, frames=frames, drops=drops, user_area=UserArea(), chunk_frames=200
+    )
+
+
+def _antennas(quick: bool) -> Study:
+    scenario = Scenario.paper(power_dbm=20)
+    scenario = replace(scenario, base_station=replace(scenario.base_station, array=LinearArray(8)))
+    return _sizes(scenario, Sweep(antennas=[2, 4, 8, 16, 32]), quick)
+
+
+def _elements(quick: bool) -> Study:
+    return _sizes(Scenario.paper(power_dbm=20), Sweep(elements=range(32, 81, 8)), quick)
+
+
+def _locations(quick: bool) -> Study:
+    schemes = [*_AFTER_POWER, replace(_ON_OFF, name="on-off-40dbm", power_dbm=40)]
+    frames, drops = (50, 20) if quick else (1000, 100)
+    return Study(
+        Scenario.paper(power_dbm=20),
+        schemes,
+        frames=frames,
+        drops=drops,
+        user_area=UserArea(),
+        chunk_frames=500,
+    )
+
+
+FIGURES: dict[str, Callable[[bool], Study]] = {
+    "power": _power,
+    "convergence": _convergence,
+    "antennas": _antennas,
+    "elements": _elements,
+    "locations": _locations,
+}
+ON_STATISTICS = ("power", "convergence")
+
+
+def on_statistics(study: Study, statistics: Statistics) -> Study:
+    """The study on Gaussian channels in the authors' scale: noise of 1, and a pilot power of 10^(P/10)."""
+    if statistics.bs_irs is None:
+        raise InputError("the paper's schemes need statistics with 'bs_irs' and 'irs_user'")
+    antennas, elements, users = statistics.sizes
+    base = study.scenario
+    scenario = replace(
+        base,
+        base_station=replace(base.base_station, array=LinearArray(antennas)),
+        irs=replace(base.irs, array=LinearArray(elements)),
+        users=[base.users[0]] * users,
+        bandwidth_hz=1,
+        noise_density_dbm_hz=0,
+    )
+    return replace(study, scenario=scenario, model=GaussianModel(statistics))

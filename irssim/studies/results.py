@@ -1,0 +1,153 @@
+"""A study's results as a tidy table: one row for each scheme, point and drop."""
+
+import csv
+import io
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from scipy.special import stdtrit
+
+from hal.errors import InputError
+from hal.files.arrays import FilePath
+from hal.files.atomic import write_text
+from hal.files.text import read_text
+from hal.values import decibels
+from irssim.scene.scenario import Scenario
+from irssim.studies.chunks import Key, Sums
+from irssim.studies.scheme import Scheme
+from irssim.studies.sweep import Point
+from irssim.table import format_table
+
+Row = dict[str, Any]
+
+SWEPT_COLUMNS = ("power_dbm", "antennas", "elements", "users", "phase_bits")
+# A spreadsheet would run a cell that starts with one of these; an apostrophe before it keeps it text.
+_ESCAPED = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """The rows of a study. ``pandas.DataFrame(results.rows)`` makes a data frame of them."""
+
+    rows: Sequence[Row]
+
+    def column(self, name: str, **where: object) -> list[Any]:
+        """A column of the rows that match, as in ``column("nmse_db", scheme="map")``."""
+        for key in (name, *where):
+            if key not in self.rows[0]:
+                raise InputError(f"there is no column {key!r}; the columns are {', '.join(self.rows[0])}")
+        return [row[name] for row in self.rows if all(row[key] == value for key, value in where.items())]
+
+    @property
+    def varied(self) -> list[str]:
+        """The swept columns that take more than one value for some scheme."""
+        schemes = set(self.column("scheme"))
+        return [
+            name for name in SWEPT_COLUMNS if any(len(set(self.column(name, scheme=s))) > 1 for s in schemes)
+        ]
+
+    def plot(self, path: FilePath, x: str | None = None, y: str = "nmse_db") -> None:
+        """Save a figure of each scheme's ``y`` against ``x``, by default the first column that was swept."""
+        from irssim.plots.results import results_figure
+        from irssim.plots.style import save
+
+        save(results_figure(self, x, y), Path(path))
+
+    def save(self, path: FilePath) -> None:
+        """Write a CSV file."""
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(self.rows[0]), lineterminator="\n")
+        writer.writeheader()
+        for row in self.rows:
+            writer.writerow(row | {"scheme": "'" * row["scheme"].startswith(_ESCAPED) + row["scheme"]})
+        write_text(Path(path), text.getvalue())
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read a CSV file that ``save`` wrote, or the one in a study's folder."""
+        source = Path(path) / "results.csv" if Path(path).is_dir() else Path(path)
+        reader = csv.DictReader(io.StringIO(read_text(source)))
+        try:
+            rows = [{key: _value(key, text) for key, text in row.items()} for row in reader]
+        except (ValueError, TypeError, AttributeError, csv.Error):
+            raise InputError(f"{source}: line {reader.line_num} is not as irssim wrote it") from None
+        if not rows or not {"scheme", "nmse_db"} <= set(rows[0]):
+            raise InputError(f"{source}: has no rows with the columns scheme and nmse_db")
+        return cls(rows)
+
+    def __repr__(self) -> str:
+        columns = [
+            "scheme",
+            *self.varied,
+            *(["drop"] if any(self.column("drop")) else []),
+            "pilots",
+            "nmse_db",
+        ]
+        return format_table(columns, [[row[name] for name in columns] for row in self.rows], most_rows=60)
+
+
+def tabulate(
+    chunks: Mapping[Key, Sums],
+    schemes: Sequence[Scheme],
+    points: Sequence[Point],
+    scenario_at: Callable[[Point, int], Scenario],
+) -> Results:
+    """Add the chunks up in a fixed order, so that the order in which they finished leaves no trace."""
+    totals: dict[tuple[int, int], dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
+    for key in sorted(chunks):
+        for name, sums in chunks[key].items():
+            totals[key[:2]][name].update(sums)
+    scenarios = {(index, drop): scenario_at(points[index], drop) for index, drop in totals}
+    return Results(
+        [
+            _setting(scheme, scenarios[place]) | {"drop": place[1]} | _measures(by_scheme[scheme.name])
+            for scheme in schemes
+            for place, by_scheme in totals.items()
+        ]
+    )
+
+
+def _setting(scheme: Scheme, scenario: Scenario) -> Row:
+    powers = {user.power_dbm for user in scenario.users} if scheme.power_dbm is None else {scheme.power_dbm}
+    antennas, elements, users = scenario.system.sizes
+    return {
+        "scheme": scheme.name,
+        "power_dbm": powers.pop() if len(powers) == 1 else None,
+        "antennas": antennas,
+        "elements": elements,
+        "users": users,
+        "phase_bits": (len(scenario.irs.reflection.states or [0]) - 1).bit_length(),
+    }
+
+
+def _measures(sums: Mapping[str, float]) -> Row:
+    frames = sums["frames"]
+    nmse = sums["error"] / sums["gain"]
+    low = high = None
+    if frames > 1 and nmse > 0:
+        # The delta method for the logarithm of a ratio of means.
+        spread = sums["error*error"] - 2 * nmse * sums["error*gain"] + nmse**2 * sums["gain*gain"]
+        relative = math.sqrt(max(spread, 0) * frames / (frames - 1)) / sums["error"]
+        half_width = float(stdtrit(frames - 1, 0.975)) * relative * 10 / math.log(10)
+        low, high = decibels(nmse) - half_width, decibels(nmse) + half_width
+    return {
+        "frames": round(frames),
+        "pilots": round(sums["pilots"] / frames),
+        "nmse_db": decibels(nmse),
+        "nmse_low_db": low,
+        "nmse_high_db": high,
+        "objective": sums["objective"] / frames if "objective" in sums else None,
+        "seconds_per_frame": sums["seconds"] / frames,
+    }
+
+
+def _value(column: str, text: str) -> object:
+    if column == "scheme":
+        return text.removeprefix("'")
+    if not text:
+        return None
+    return int(text) if text.isdigit() else float(text)

@@ -1,0 +1,113 @@
+"""The TOML form of a study."""
+
+import importlib
+import runpy
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pydantic import field_validator
+
+from hal.errors import InputError, concerning, look_up
+from hal.files.arrays import SUFFIXES, FilePath
+from hal.files.toml import Document, Name, Table, read_toml
+from irssim.channels.gaussian import GaussianModel
+from irssim.channels.statistics import Statistics
+from irssim.estimators.base import Estimator
+from irssim.scene.nodes import UserArea
+from irssim.scene.scenario_file import ScenarioFile
+from irssim.studies.scheme import Scheme, check_arguments
+from irssim.studies.study import Study
+from irssim.studies.sweep import Sweep
+from irssim.training import PROTOCOLS
+
+
+class _SweepTable(Table):
+    antennas: list[int] | None = None
+    elements: list[int] | None = None
+    users: list[int] | None = None
+    phase_bits: list[int] | None = None
+    power_dbm: list[float] | None = None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _listed(cls, values: object) -> object:
+        return values if isinstance(values, list) else [values]
+
+
+class _AreaTable(Table):
+    x_m: tuple[float, float] | None = None
+    y_m: tuple[float, float] | None = None
+    height_m: float | None = None
+
+
+class _SchemeTable(Table):
+    name: str | None = None
+    protocol: Name = "always-on"
+    protocol_options: dict[Name, Any] = {}  # noqa: RUF012  (pydantic copies defaults)
+    estimator: str = "map"
+    options: dict[str, Any] | None = None
+    prior: str = "exact"
+    known_direct: bool | None = None
+    power_dbm: float | None = None
+    max_frames: int | None = None
+    calibration_frames: int | None = None
+
+    def build(self, folder: Path) -> Scheme:
+        kind = look_up(PROTOCOLS, self.protocol, "protocol")
+        check_arguments(kind, self.protocol_options)
+        estimator = _users_class(self.estimator, folder) if ":" in self.estimator else self.estimator
+        prior: Any = (
+            Statistics.load(folder / self.prior) if self.prior.lower().endswith(SUFFIXES) else self.prior
+        )
+        rest = self.given("name", "protocol", "protocol_options", "estimator", "prior")
+        return Scheme(self.name or self.estimator, kind(**self.protocol_options), estimator, prior, **rest)
+
+
+class _StudyFile(Document):
+    scenario: ScenarioFile = ScenarioFile(preset="paper")
+    schemes: list[_SchemeTable]
+    sweep: _SweepTable = _SweepTable()
+    statistics: str | None = None
+    user_area: _AreaTable | None = None
+    frames: int | None = None
+    drops: int | None = None
+    seed: int | None = None
+    chunk_frames: int | None = None
+
+    @field_validator("scenario", mode="before")
+    @classmethod
+    def _preset(cls, scenario: object) -> object:
+        return {"preset": scenario} if isinstance(scenario, str) else scenario
+
+
+def load_study(path: FilePath) -> Study:
+    """Read a study file. Paths in it count from its folder, and code that it names is run."""
+    content = read_toml(path, _StudyFile)
+    folder = Path(path).parent
+    with concerning(path):
+        statistics = None if content.statistics is None else Statistics.load(folder / content.statistics)
+        return Study(
+            content.scenario.scenario(),
+            [scheme.build(folder) for scheme in content.schemes],
+            Sweep(**content.sweep.given()),
+            model=content.scenario.model() if statistics is None else GaussianModel(statistics),
+            user_area=None if content.user_area is None else UserArea(**content.user_area.given()),
+            **content.given("version", "scenario", "schemes", "sweep", "statistics", "user_area"),
+        )
+
+
+def _users_class(reference: str, folder: Path) -> Callable[..., Estimator]:
+    """``file.py:Class`` or ``module:Class``. A file's class travels to workers by value."""
+    source, _, name = reference.rpartition(":")
+    script = folder / (source if source.endswith(".py") else f"{source}.py")
+    try:
+        if script.is_file() or source.endswith(".py"):
+            names = runpy.run_path(str(script), run_name="study_estimator")
+        else:
+            names = vars(importlib.import_module(source))
+    except (OSError, ImportError, SyntaxError, ValueError) as error:
+        raise InputError(f"estimator {reference!r} cannot be loaded: {error}") from error
+    if name not in names:
+        raise InputError(f"estimator {reference!r}: {source} defines no {name}")
+    return names[name]

@@ -1,0 +1,96 @@
+"""The values that a study steps through, and what each does to the scenario."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from hal.errors import InputError
+from hal.limits import MAX_ANTENNAS, MAX_ELEMENTS, MAX_USERS
+from hal.reflection import Reflection
+from hal.values import count, number, settle
+from irssim.scene.arrays import PlanarArray
+from irssim.scene.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of a sweep. None keeps the scenario's own value."""
+
+    antennas: int | None
+    elements: int | None
+    users: int | None
+    phase_bits: int | None
+    power_dbm: float | None
+
+    @property
+    def geometry(self) -> tuple[int | None, ...]:
+        """The part on which the environment depends."""
+        return self.antennas, self.elements, self.users
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        """The scenario with these arrays, bits and power. The study places the users."""
+        station, irs = scenario.base_station, scenario.irs
+        if self.antennas is not None:
+            station = replace(station, array=_resized(station.array, self.antennas))
+        if self.elements is not None:
+            irs = replace(irs, array=_resized(irs.array, self.elements))
+        if self.phase_bits is not None:
+            irs = replace(irs, reflection=_with_bits(irs.reflection, self.phase_bits))
+        scenario = replace(scenario, base_station=station, irs=irs)
+        return scenario if self.power_dbm is None else scenario.with_power(self.power_dbm)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """A study runs every combination of these. An empty list keeps the scenario's value.
+
+    Attributes:
+        antennas: M. An array of several rows keeps its number of columns where that divides the size,
+            and any other becomes one row.
+        elements: N, likewise.
+        users: The number of users: the scenario's first so many, or new ones in the study's user area.
+        phase_bits: The panel's resolution, with 0 for a continuous phase.
+        power_dbm: Every user's power.
+    """
+
+    antennas: Sequence[int] = ()
+    elements: Sequence[int] = ()
+    users: Sequence[int] = ()
+    phase_bits: Sequence[int] = ()
+    power_dbm: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        bounds = {"antennas": (1, MAX_ANTENNAS), "elements": (1, MAX_ELEMENTS), "users": (1, MAX_USERS)}
+        bounds |= {"phase_bits": (0, 8), "power_dbm": (-200, 200)}
+        for name, (least, most) in bounds.items():
+            given = getattr(self, name)
+            check = number if name == "power_dbm" else count
+            values = tuple(
+                check(name, value, least, most) for value in (given if np.ndim(given) else [given])
+            )
+            if len(set(values)) < len(values):
+                raise InputError(f"the sweep of {name} has a value twice")
+            settle(self, **{name: values})
+
+    def points(self) -> list[Point]:
+        """All combinations, with the power changing fastest."""
+        return [Point(*values) for values in product(*(axis or [None] for axis in vars(self).values()))]
+
+
+def _resized(array: PlanarArray, size: int) -> PlanarArray:
+    columns = array.columns if array.rows > 1 and size % array.columns == 0 else size
+    return PlanarArray(
+        size // columns, columns, array.spacing_wavelengths, array.element, array.orientation_deg
+    )
+
+
+def _with_bits(reflection: Reflection, bits: int) -> Reflection:
+    if reflection.states is not None:
+        if reflection != Reflection.quantised(max(1, len(reflection.states).bit_length() - 1)):
+            raise InputError("phase_bits cannot be swept on a panel with a table of states")
+        reflection = Reflection.ideal()
+    if bits == 0:
+        return reflection
+    return Reflection.measured(reflection.realise(Reflection.quantised(bits).table))

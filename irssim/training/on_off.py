@@ -1,0 +1,55 @@
+"""The selected on-off protocol of Wang, Liu and Cui (arXiv 1912.11783)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hal.errors import InputError
+from hal.schedule import Schedule
+from hal.system import HasSystem
+from hal.values import Seed
+from irssim.channels.statistics import Statistics
+from irssim.training.always_on import overhead, stage_one_slots
+from irssim.training.bases import patterns_for
+from irssim.training.protocol import check_request, orthogonal_pilots
+
+
+@dataclass(frozen=True)
+class OnOff:
+    """The same overhead as always-on, in three stages.
+
+    I: the panel is off, and the users send orthogonal pilots. II: user 1 alone, under N patterns.
+    III: each other user alone, with M elements on at a time.
+
+    Attributes:
+        boost: Give the lone user of stage III K - 1 times its power, as Guo and Lau's code does.
+    """
+
+    boost: bool = False
+    is_random = False
+
+    def schedule(self, setup: HasSystem, prior: Statistics | None = None, seed: Seed = 0) -> Schedule:
+        """The schedule for a scenario, a bench or a System. It makes no use of the prior."""
+        system = setup.system
+        antennas, elements, users = system.sizes
+        if not system.reflection.can_switch_off:
+            raise InputError(
+                "on-off training needs elements that switch off, and this panel has no off state"
+            )
+        check_request(system, prior, overhead(*system.sizes))
+        slots = stage_one_slots(antennas, elements)
+        on = max(system.reflection.states or (1,), key=abs)
+        groups = on * (np.arange(elements) // antennas == np.arange(slots)[:, None])
+        alone = np.diag(system.amplitudes)
+        patterns = [
+            np.zeros((users, elements)),
+            patterns_for(system.reflection, elements, lambda basis: basis.show(basis.phases)),
+            np.tile(groups, (users - 1, 1)),
+        ]
+        pilots = [
+            orthogonal_pilots(system),
+            alone[:1].repeat(elements, axis=0),
+            alone[1:].repeat(slots, axis=0) * (math.sqrt(users - 1) if self.boost else 1),
+        ]
+        return Schedule(np.vstack(patterns), np.vstack(pilots))
