@@ -1,1 +1,6 @@
-"""Drivers for real panels and receivers."""
+"""Drivers for real panels and receivers. They were tested against emulators only."""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi and load on first use, which keeps start-up quick.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

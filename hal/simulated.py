@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hal.bench import Bench, realised
+from hal.bench import Bench, Progress, realised
 from hal.capture import Capture
 from hal.devices import Reading
 from hal.errors import InputError
@@ -117,10 +117,17 @@ class SimulatedBench(Bench):
     def system(self) -> System:
         return self._system
 
-    def run(self, schedule: Schedule, frames: int | None = None) -> Capture:
-        """Take ``frames`` frames, by default all that the channels hold."""
-        if not self._batched:
-            return super().run(schedule, frames)
+    def run(
+        self,
+        schedule: Schedule,
+        frames: int | None = None,
+        *,
+        check: bool = False,
+        progress: Progress | None = None,
+    ) -> Capture:
+        """As Bench.run, but by default all the frames that the channels hold, and no check."""
+        if not self._batched or check or progress is not None:
+            return super().run(schedule, frames, check=check, progress=progress)
         frames = self._frame_count(frames)
         size = 4 * frames * schedule.num_samples * self.receiver.num_antennas
         require_memory("the capture", size, "take fewer frames at a time")

@@ -9,14 +9,16 @@ import typer
 
 from hal.errors import DataWarning, InputError, RunError
 from irssim.cli.demo import demo
+from irssim.cli.emulate import emulate
 from irssim.cli.estimate import estimate
+from irssim.cli.measure import measure
 from irssim.cli.schedule import schedule
 from irssim.cli.studies import reproduce, run
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, schedule, estimate, run, reproduce):
+for command in (demo, schedule, estimate, run, reproduce, measure, emulate):
     app.command()(command)
 
 

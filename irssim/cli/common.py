@@ -14,6 +14,8 @@ PriorOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A statis
 NoiseOption = Annotated[
     float | None, typer.Option(metavar="P", help="Noise power in watts per complex sample.")
 ]
+BenchArgument = Annotated[Path, typer.Argument(metavar="BENCH.toml", help="The bench file.")]
+LogOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Append all traffic to this file.")]
 
 
 def load_prior(path: Path | None) -> "Statistics | None":

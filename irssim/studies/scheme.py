@@ -1,11 +1,11 @@
 """One curve of a study: a protocol, an estimator and a prior."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
 from hal.errors import InputError, concerning, look_up
+from hal.files.plugins import check_arguments
 from hal.values import count, number, settle
 from irssim.channels.statistics import Statistics
 from irssim.estimators import ESTIMATORS
@@ -74,15 +74,3 @@ class Scheme:
         """The protocol, and the estimator with this prior."""
         assert not isinstance(self.protocol, str) and not isinstance(self.estimator, str)
         return self.protocol, self.estimator(prior=prior, **self.options)
-
-
-def check_arguments(factory: Callable[..., object], arguments: Mapping[str, Any]) -> None:
-    """Refuse keyword arguments that a class does not take."""
-    signature = inspect.signature(factory)
-    try:
-        signature.bind(**arguments)
-    except TypeError as error:
-        name = getattr(factory, "__name__", "the estimator")
-        raise InputError(
-            f"{name} {error}; it takes: {', '.join(signature.parameters) or 'nothing'}"
-        ) from None

@@ -1,22 +1,19 @@
 """The TOML form of a study."""
 
-import importlib
-import runpy
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from pydantic import field_validator
 
-from hal.errors import InputError, concerning, look_up
+from hal.errors import concerning, look_up
 from hal.files.arrays import SUFFIXES, FilePath
+from hal.files.plugins import check_arguments, load_object
 from hal.files.toml import Document, Name, Table, read_toml
 from irssim.channels.gaussian import GaussianModel
 from irssim.channels.statistics import Statistics
-from irssim.estimators.base import Estimator
 from irssim.scene.nodes import UserArea
 from irssim.scene.scenario_file import ScenarioFile
-from irssim.studies.scheme import Scheme, check_arguments
+from irssim.studies.scheme import Scheme
 from irssim.studies.study import Study
 from irssim.studies.sweep import Sweep
 from irssim.training import PROTOCOLS
@@ -56,7 +53,7 @@ class _SchemeTable(Table):
     def build(self, folder: Path) -> Scheme:
         kind = look_up(PROTOCOLS, self.protocol, "protocol")
         check_arguments(kind, self.protocol_options)
-        estimator = _users_class(self.estimator, folder) if ":" in self.estimator else self.estimator
+        estimator = load_object(self.estimator, folder) if ":" in self.estimator else self.estimator
         prior: Any = (
             Statistics.load(folder / self.prior) if self.prior.lower().endswith(SUFFIXES) else self.prior
         )
@@ -95,19 +92,3 @@ def load_study(path: FilePath) -> Study:
             user_area=None if content.user_area is None else UserArea(**content.user_area.given()),
             **content.given("version", "scenario", "schemes", "sweep", "statistics", "user_area"),
         )
-
-
-def _users_class(reference: str, folder: Path) -> Callable[..., Estimator]:
-    """``file.py:Class`` or ``module:Class``. A file's class travels to workers by value."""
-    source, _, name = reference.rpartition(":")
-    script = folder / (source if source.endswith(".py") else f"{source}.py")
-    try:
-        if script.is_file() or source.endswith(".py"):
-            names = runpy.run_path(str(script), run_name="study_estimator")
-        else:
-            names = vars(importlib.import_module(source))
-    except (OSError, ImportError, SyntaxError, ValueError) as error:
-        raise InputError(f"estimator {reference!r} cannot be loaded: {error}") from error
-    if name not in names:
-        raise InputError(f"estimator {reference!r}: {source} defines no {name}")
-    return names[name]

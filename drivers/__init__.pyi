@@ -1,0 +1,11 @@
+from .bench_file import open_bench as open_bench
+from .emulators.lab import EmulatedLab as EmulatedLab
+from .emulators.server import Faults as Faults
+from .panels.controller import PanelController as PanelController
+from .panels.generic_serial import GenericSerialPanel as GenericSerialPanel
+from .panels.open_source_ris import OpenSourceRis as OpenSourceRis
+from .panels.panel import SerialPanel as SerialPanel
+from .receivers.keysight_pna import KeysightPna as KeysightPna
+from .receivers.librevna import LibreVna as LibreVna
+from .receivers.rs_fsw import RsFsw as RsFsw
+from .receivers.rs_znb import RsZnb as RsZnb

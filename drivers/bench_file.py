@@ -1,0 +1,112 @@
+"""The TOML form of a bench."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from pydantic import StrictInt
+
+from drivers.panels import PANELS
+from drivers.panels.controller import PanelController
+from drivers.receivers import RECEIVERS
+from hal.bench import Bench
+from hal.errors import InputError, concerning, look_up
+from hal.files.arrays import FilePath
+from hal.files.plugins import check_arguments, load_object
+from hal.files.reflection_table import StateTable, measured_reflection
+from hal.files.toml import Document, Name, Table, read_toml
+
+_MOUNTING = ("group", "upside_down", "settling_s")
+
+
+class _PanelTable(Table):
+    driver: str
+    port: str | list[list[str]]
+    group: tuple[int, int] | None = None
+    upside_down: bool | list[list[bool]] | None = None
+    settling_s: float | None = None
+    states: list[StateTable] | None = None
+    baud: int | None = None
+    timeout_s: float | None = None
+    connect_timeout_s: float | None = None
+
+
+class _ReceiverTable(Table):
+    driver: str
+    resource: str
+    backend: str | None = None
+    timeout_s: float | None = None
+    connect_timeout_s: float | None = None
+    antenna_ports: list[StrictInt] | None = None
+    user_ports: list[StrictInt] | None = None
+    points: int | None = None
+    power_dbm: float | None = None
+    if_bandwidth_hz: float | None = None
+    transmitter: str | None = None
+    users: int | None = None
+    sample_rate_hz: float | None = None
+    samples_per_symbol: int | None = None
+    reference_level_dbm: float | None = None
+    arming_s: float | None = None
+
+
+class TrainingTable(Table):
+    """For the command line, which knows the protocols."""
+
+    protocol: Name = "always-on"
+    protocol_options: dict[Name, Any] = {}  # noqa: RUF012  (pydantic copies defaults)
+    prior: str | None = None
+    noise_power: float | None = None
+    seed: int = 0
+
+
+class BenchFile(Document):
+    """A bench file's content."""
+
+    carrier_hz: float
+    irs: _PanelTable
+    receiver: _ReceiverTable
+    training: TrainingTable = TrainingTable()
+    retries: int | None = None
+
+
+def open_bench(path: FilePath) -> Bench:
+    """Connect to the devices that a bench file names. Code that it names is run."""
+    content, folder = read_toml(path, BenchFile), Path(path).parent
+    irs, receiver = content.irs, content.receiver
+    with concerning(path), ExitStack() as opened:
+        panel_settings = irs.given("driver", "port", *_MOUNTING)
+        if irs.states is not None:
+            panel_settings["states"] = measured_reflection(irs.states)
+        receiver_settings = receiver.given("driver")
+        if receiver.transmitter is not None:
+            receiver_settings["transmitter"] = load_object(receiver.transmitter, folder)
+        # Both tables are checked before either device is touched.
+        open_panel = _opener(PANELS, irs.driver, folder, content.carrier_hz, panel_settings | {"port": ""})
+        open_receiver = _opener(RECEIVERS, receiver.driver, folder, content.carrier_hz, receiver_settings)
+        ports = [[irs.port]] if isinstance(irs.port, str) else irs.port
+        if len({port for row in ports for port in row}) < sum(map(len, ports)):
+            raise InputError("irs.port names a port twice")
+        panels = [[opened.enter_context(open_panel(port=port)) for port in row] for row in ports]
+        controller = PanelController(
+            panels, **{key: irs.given()[key] for key in _MOUNTING if key in irs.given()}
+        )
+        device = open_receiver()
+        opened.callback(device.close)
+        bench = Bench(
+            controller, device, **content.given("version", "carrier_hz", "irs", "receiver", "training")
+        )
+        opened.pop_all()
+    return bench
+
+
+def _opener(
+    table: dict[str, Any], name: str, folder: Path, carrier_hz: float, settings: dict[str, Any]
+) -> Callable[..., Any]:
+    driver = load_object(name, folder) if ":" in name else look_up(table, name, "driver")
+    if "carrier_hz" in inspect.signature(driver).parameters:
+        settings = settings | {"carrier_hz": carrier_hz}
+    check_arguments(driver, settings)
+    return lambda **changes: driver(**settings | changes)

@@ -1,0 +1,1 @@
+"""Emulators that speak the devices' wire protocols, on a pty or on loopback TCP."""

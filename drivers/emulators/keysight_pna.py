@@ -1,0 +1,61 @@
+"""An emulated Keysight PNA."""
+
+from typing import ClassVar
+
+from drivers.emulators.scpi import Handler, Setting
+from drivers.emulators.vna import EmulatedVna
+
+_SWEEP_MODE = Setting("mode", "CONT", "HOLD|CONTinuous|GROups|SINGle")
+
+
+class EmulatedPna(EmulatedVna):
+    """ASCII and big-endian until told otherwise. Numbers in replies carry a sign."""
+
+    IDENTITY = "Keysight Technologies,N5242A,EMULATED,A.10.65.01"
+    SIGN = "+"
+    SETTINGS: ClassVar = {
+        "SENSe#:SWEep:TYPE": Setting("type", "LIN", "LINear|LOGarithmic|POWer|CW"),
+        "SENSe#:SWEep:MODE": _SWEEP_MODE,
+        "SENSe#:SWEep:POINts": Setting("points", 201, (1, 100_001)),
+        "SENSe#:SWEep:TIME": Setting("sweep_time", 0.0, (0, 86_400)),
+        "SENSe#:FREQuency:CW": Setting("carrier", 1e9, (10e6, 26.5e9)),
+        "SENSe#:BWIDth": Setting("bandwidth", 1e5, (1, 15e6)),
+        "SENSe#:BANDwidth": Setting("bandwidth", 1e5, (1, 15e6)),
+        "SENSe#:AVERage[:STATe]": Setting("averaging", 0),
+        "SENSe#:AVERage:COUNt": Setting("averages", 1, (1, 65536)),
+        "SENSe#:AVERage:MODE": Setting("average_mode", "SWE", "POINt|SWEep"),
+        "SOURce#:POWer": Setting("power", -5.0, (-30, 30)),
+        "OUTPut[:STATe]": Setting("rf", 1),
+        "TRIGger[:SEQuence]:SOURce": Setting("trigger", "IMM", "IMMediate|MANual|EXTernal"),
+        "FORMat:BORDer": Setting("byte_order", "NORM", "NORMal|SWAPped"),
+        "DISPlay:WINDow#[:STATe]": Setting("window", 1),
+    }
+
+    def _commands(self) -> dict[str, Handler]:
+        return super()._commands() | {
+            "SYSTem:FPReset": self._preset,
+            "SYSTem:CAPability:HARDware:PORTs:COUNt?": lambda: self._spelt(self.ports),
+            "SYSTem:ACTive:CHANnel?": lambda: "+1",
+            "CALCulate#:PARameter[:DEFine]:EXTended": self._define,
+            "CALCulate#:PARameter:CATalog:EXTended?": lambda: self._catalogue('"'),
+            "CALCulate#:PARameter:SELect?": lambda: f'"{self._selected}"',
+            "DISPlay:WINDow#:TRACe%:FEED": self._select,
+            "SENSe#:SWEep:MODE": self._set_mode,
+        }
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._define("CH1_S11_1", "S11")
+        self._select("CH1_S11_1")
+
+    def _preset(self) -> None:
+        """A preset keeps the data format."""
+        bits, order = self._bits, self.state["byte_order"]
+        super()._reset()
+        self._bits, self.state["byte_order"] = bits, order
+
+    def _set_mode(self, text: str) -> None:
+        self.state["mode"] = _SWEEP_MODE.parse(text)
+        if self.state["mode"] == "SING":
+            self.state["mode"] = "HOLD"
+            self._start()

@@ -1,0 +1,128 @@
+"""An emulated panel and receiver on one channel, and the bench file that reaches them."""
+
+import json
+import math
+import sys
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drivers.emulators.keysight_pna import EmulatedPna
+from drivers.emulators.librevna import EmulatedLibreVna
+from drivers.emulators.panels import EmulatedGenericPanel, EmulatedOpenSourceRis
+from drivers.emulators.room import Room
+from drivers.emulators.rs_fsw import EmulatedFsw
+from drivers.emulators.rs_znb import EmulatedZnb
+from drivers.emulators.server import Faults, Server
+from drivers.panels.open_source_ris import measured_states
+from hal.errors import InputError, look_up
+from hal.reflection import Reflection
+from hal.values import Seed, complex_array, generator, number
+
+_PANELS: dict[str, type[EmulatedOpenSourceRis | EmulatedGenericPanel]] = {
+    "open-source-ris": EmulatedOpenSourceRis,
+    "generic-serial": EmulatedGenericPanel,
+}
+_RECEIVERS = {
+    "keysight-pna": EmulatedPna,
+    "rs-znb": EmulatedZnb,
+    "librevna": EmulatedLibreVna,
+    "rs-fsw": EmulatedFsw,
+}
+
+
+class EmulatedLab:
+    """Runs from construction until it is closed, and listens on loopback only.
+
+    Args:
+        direct: The direct channels [K, M].
+        cascaded: The cascaded channels [K, M, N] of the physical elements.
+        panel: The name of the panel's driver.
+        receiver: The name of the receiver's driver.
+        carrier_hz: For the bench file, and for the Open Source RIS's states.
+        shape: Rows and columns of the panel.
+        reflection: Its states. By default the measured ones of the Open Source RIS, or else +1 and -1.
+        noise_power: Of one point of a trace, relative to the source.
+        faults: What goes wrong on both wires.
+        seed: For noise and faults.
+        pty: Whether the panel is on a pty or on TCP. By default on a pty, except on Windows.
+    """
+
+    def __init__(
+        self,
+        direct: ArrayLike,
+        cascaded: ArrayLike,
+        panel: str = "open-source-ris",
+        receiver: str = "keysight-pna",
+        *,
+        carrier_hz: float = 5.53e9,
+        shape: tuple[int, int] = (16, 16),
+        reflection: Reflection | None = None,
+        noise_power: float = 0.0,
+        faults: Faults | None = None,
+        seed: Seed = 0,
+        pty: bool = sys.platform != "win32",
+    ) -> None:
+        panel_kind, receiver_kind = (
+            look_up(_PANELS, panel, "panel"),
+            look_up(_RECEIVERS, receiver, "receiver"),
+        )
+        paths = complex_array("direct", direct, "KM"), complex_array("cascaded", cascaded, "KMN")
+        users, antennas = paths[0].shape
+        if paths[1].shape != (users, antennas, math.prod(shape)):
+            raise InputError(f"cascaded must be [K, M, N] = {[users, antennas, math.prod(shape)]}")
+        is_open_source = panel_kind is EmulatedOpenSourceRis
+        states = reflection or (measured_states(carrier_hz) if is_open_source else Reflection.quantised(1))
+        if is_open_source and (tuple(shape) != (16, 16) or len(states.table) != 2):
+            raise InputError("the Open Source RIS has 16 x 16 elements of two states; emulate generic-serial")
+        if len(states.table).bit_count() != 1:
+            raise InputError(f"a panel's number of states must be a power of two, not {len(states.table)}")
+        if receiver_kind is EmulatedLibreVna and users + antennas > 2:
+            raise InputError("the LibreVNA has two ports, so one antenna and one user")
+        if receiver_kind is EmulatedFsw and antennas > 1:
+            raise InputError("the FSW has one input, so one antenna")
+
+        noise, *wires = generator(seed).spawn(3)
+        faults = faults or Faults()
+        self._room = Room(*paths, number("noise_power", noise_power, 0), noise)
+        self._panel = Server(
+            panel_kind(self._room, shape, states), faults, wires[0], is_serial=True, on_pty=pty
+        )
+        self._receiver = Server(receiver_kind(self._room), faults, wires[1], is_serial=False, on_pty=False)
+        self.port = self._panel.address if pty else f"socket://127.0.0.1:{self._panel.address}"
+        self.resource = f"TCPIP::127.0.0.1::{self._receiver.address}::SOCKET"
+
+        self._carrier_hz = carrier_hz
+        self._irs: dict[str, Any] = {"driver": panel.lower(), "port": self.port}
+        if reflection is not None and reflection != Reflection.quantised(len(states.table).bit_length() - 1):
+            levels = 20 * np.log10(np.maximum(np.abs(states.table), 1e-10))
+            angles = np.angle(states.table, deg=True)
+            self._irs["states"] = [{"db": db, "deg": deg} for db, deg in zip(levels, angles, strict=True)]
+        self._instrument: dict[str, Any] = {"driver": receiver.lower(), "resource": self.resource}
+        if receiver_kind is not EmulatedFsw:
+            ports = list(range(1, antennas + users + 1))
+            self._instrument |= {"antenna_ports": ports[:antennas], "user_ports": ports[antennas:]}
+
+    def bench_file(self, irs: dict[str, Any] | None = None, receiver: dict[str, Any] | None = None) -> str:
+        """The text of a bench file, with any further keys for its two tables."""
+        lines = ["version = 1", f"carrier_hz = {self._carrier_hz:.12g}"]
+        for name, table in (
+            ("irs", self._irs | (irs or {})),
+            ("receiver", self._instrument | (receiver or {})),
+        ):
+            # JSON's strings, numbers and lists are TOML's, and an object differs only in its colons.
+            values = {key: json.dumps(value, separators=(", ", " = ")) for key, value in table.items()}
+            lines += ["", f"[{name}]", *(f"{key} = {value}" for key, value in values.items())]
+        return "\n".join(lines) + "\n"
+
+    def close(self) -> None:
+        """Stop both devices."""
+        self._panel.close()
+        self._receiver.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,66 @@
+"""An emulated Rohde & Schwarz FSW in IQ mode."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from drivers.emulators.scpi import Handler, ScpiDevice, ScpiError, Setting
+from hal.values import Complex
+
+
+class EmulatedFsw(ScpiDevice):
+    """The room's first antenna. Until told otherwise it sends all I and then all Q.
+
+    With ``steady_carrier``, user 1 sends a unit carrier and triggers come by themselves. Without it, an
+    acquisition waits for ``transmit``.
+    """
+
+    IDENTITY = "Rohde&Schwarz,FSW-26,EMULATED,4.80"
+    SETTINGS: ClassVar = {
+        "INITiate:CONTinuous": Setting("continuous", 1),
+        "[SENSe:]FREQuency:CENTer": Setting("carrier", 13.25e9, (2, 26.5e9)),
+        "DISPlay[:WINDow#]:TRACe#:Y[:SCALe]:RLEVel": Setting("level", 0.0, (-130, 30)),
+        "TRACe:IQ:SRATe": Setting("rate", 32e6, (100, 10e9)),
+        "TRACe:IQ:RLENgth": Setting("length", 1001, (101, 10**7)),
+        "TRACe:IQ:DATA:FORMat": Setting("order", "IQBL", "IQBLock|IQPair"),
+        "TRIGger[:SEQuence]:SOURce": Setting("trigger", "IMM", "IMMediate|EXTernal"),
+    }
+    steady_carrier = True
+    _is_armed: bool
+    _record: Complex | None
+
+    def transmit(self, pilots: Complex, samples_per_symbol: int = 128) -> None:
+        """Stand in for the user's transmitter: trigger, and send pilots [S, K]. Missed unless it is armed."""
+        if self._is_armed:
+            sent = (pilots @ self._room.matrix())[:, 0].repeat(samples_per_symbol)
+            record = np.zeros(self.state["length"], complex)
+            record[2 : 2 + len(sent)] = sent[: len(record) - 2]  # the cables delay it by two samples
+            self._record, self._is_armed = self._room.noisy(record) * math.sqrt(50), False
+
+    def _commands(self) -> dict[str, Handler]:
+        return super()._commands() | {
+            "INSTrument:CREate[:NEW]": lambda kind, name: self.state.update(mode=kind.upper()),
+            "INITiate[:IMMediate]": self._arm,
+            "ABORt": lambda: setattr(self, "_is_armed", False),
+            "TRACe:IQ:DATA:MEMory?": self._stored,
+        }
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._is_armed = False
+        self._record = None
+
+    def _arm(self) -> None:
+        self._is_armed = True
+
+    def _wait(self) -> bytes | None:
+        if self.steady_carrier:
+            self.transmit(np.eye(1, len(self._room.direct), dtype=complex), self.state["length"])
+        return b"" if self._is_armed else None
+
+    def _stored(self) -> str | bytes:
+        if self.state.get("mode") != "IQ" or self._record is None:
+            raise ScpiError(-400, "Query error")
+        pairs = self._record.view(float).reshape(-1, 2)
+        return self._numbers((pairs if self.state["order"] == "IQP" else pairs.T).ravel())

@@ -1,0 +1,213 @@
+"""Serve an emulated device on a pty or on loopback TCP, and inject faults on the way."""
+
+import os
+import select
+import socket
+import sys
+import threading
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hal.errors import InputError
+from hal.values import number
+
+_POLL_SECONDS = 0.02
+
+
+class EmulatedDevice(Protocol):
+    """A device as its wire sees it."""
+
+    boot_s: float
+
+    def handle(self, line: bytes) -> bytes:
+        """The reply to a line, which came without its LF. Empty for silence."""
+
+    def reboot(self) -> bytes:
+        """Forget all state, and return what the device prints once it has booted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Faults:
+    """The chance of each fault, for each line that a device receives.
+
+    Attributes:
+        lost: The reply never comes.
+        late: The device acts and answers only after ``late_s``.
+        garbled: A character of the reply changes. On a serial line, one of the command may instead.
+        reboot: The device reboots just after it has answered.
+        drop: The TCP connection closes.
+    """
+
+    lost: float = 0.0
+    late: float = 0.0
+    garbled: float = 0.0
+    reboot: float = 0.0
+    drop: float = 0.0
+    late_s: float = 1.5
+
+    def __post_init__(self) -> None:
+        for name, chance in vars(self).items():
+            number(name, chance, 0, 3600 if name == "late_s" else 0.2)
+
+
+class Server:
+    """One device and one client at a time, in a thread. A new connection drops the old one.
+
+    Attributes:
+        faults: May be replaced while it runs.
+        injected: How often each fault has happened.
+        address: The pty's path, or the TCP port on 127.0.0.1.
+    """
+
+    def __init__(
+        self,
+        device: EmulatedDevice,
+        faults: Faults,
+        rng: np.random.Generator,
+        *,
+        is_serial: bool,
+        on_pty: bool,
+    ) -> None:
+        self.device, self.faults = device, faults
+        self.injected: Counter[str] = Counter()
+        self._rng, self._is_serial = rng, is_serial
+        self._wire = _Pty() if on_pty else _Tcp()
+        self.address = self._wire.address
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Stop, as if the device were unplugged."""
+        self._stopped.set()
+        self._thread.join()
+
+    def _serve(self) -> None:
+        pending = b""
+        try:
+            while not self._stopped.is_set():
+                data = self._wire.read(_POLL_SECONDS)
+                *lines, pending = (b"" if data is None else pending + data).split(b"\n")
+                if not all(map(self._answer, lines)):
+                    pending = b""
+        finally:
+            self._wire.close()
+
+    def _answer(self, line: bytes) -> bool:
+        """False if what else has come in is lost."""
+        fault = self._next_fault()
+        if fault == "drop":
+            self._wire.drop()
+            return False
+        if fault == "late":
+            self._stopped.wait(self.faults.late_s)
+        if fault == "garbled" and self._is_serial and line and self._rng.random() < 0.5:
+            line, fault = self._changed(line, len(line), b"0123456789ABCDEF"), None
+        try:
+            reply = self.device.handle(line)
+        except RebootError:
+            reply, fault = b"", "reboot"
+        if fault == "garbled" and reply:
+            # TCP protects a binary payload, and no driver could tell a changed one, so only its header is hit.
+            reply = self._changed(reply, 2 if not self._is_serial and reply[:1] == b"#" else len(reply), b"~")
+        banner = self.device.reboot() if fault == "reboot" else None
+        if fault != "lost":
+            self._wire.write(reply)
+        if banner is None:
+            return True
+        if not self._is_serial:
+            self._wire.drop()
+        booted = time.monotonic() + self.device.boot_s
+        while (left := booted - time.monotonic()) > 0:
+            self._wire.read(left)  # it hears nothing
+        self._wire.write(banner)
+        return False
+
+    def _next_fault(self) -> str | None:
+        draw = self._rng.random()
+        for name in ("lost", "late", "garbled", "reboot", "drop"):
+            if (draw := draw - getattr(self.faults, name)) < 0:
+                self.injected[name] += 1
+                return name
+        return None
+
+    def _changed(self, data: bytes, within: int, choices: bytes) -> bytes:
+        place = self._rng.integers(within)
+        return data[:place] + bytes([choices[self._rng.integers(len(choices))]]) + data[place + 1 :]
+
+
+class RebootError(Exception):
+    """Raised by a device's ``handle`` when the line tells it to reboot."""
+
+
+class _Tcp:
+    def __init__(self) -> None:
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.address = str(self._listener.getsockname()[1])
+        self._client: socket.socket | None = None
+
+    def read(self, wait_s: float) -> bytes | None:
+        """None when the client changes."""
+        ready = select.select([self._listener, *filter(None, [self._client])], [], [], wait_s)[0]
+        if self._client in ready:
+            assert self._client is not None
+            with suppress(OSError):
+                if data := self._client.recv(65536):
+                    return data
+            self.drop()
+            return None
+        if ready:
+            self.drop()
+            self._client = self._listener.accept()[0]
+            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._client.settimeout(5)
+            return None
+        return b""
+
+    def write(self, data: bytes) -> None:
+        if self._client is not None and data:
+            with suppress(OSError):
+                self._client.sendall(data)
+
+    def drop(self) -> None:
+        if self._client is not None:
+            self._client.close()
+            self._client = None
+
+    def close(self) -> None:
+        self.drop()
+        self._listener.close()
+
+
+class _Pty:
+    def __init__(self) -> None:
+        if sys.platform == "win32":
+            raise InputError("Windows has no pty; emulate the panel on TCP")
+        import tty
+
+        # Holding the client's end open keeps the pty alive between clients.
+        self._own, self._clients = os.openpty()
+        tty.setraw(self._clients)
+        os.set_blocking(self._own, False)
+        self.address = os.ttyname(self._clients)
+
+    def read(self, wait_s: float) -> bytes | None:
+        with suppress(BlockingIOError):
+            return os.read(self._own, 65536) if select.select([self._own], [], [], wait_s)[0] else b""
+        return b""
+
+    def write(self, data: bytes) -> None:
+        with suppress(BlockingIOError):  # like a UART, it does not wait for a reader
+            os.write(self._own, data)
+
+    def drop(self) -> None:
+        """A serial line has no connection, so only the line in hand is lost."""
+
+    def close(self) -> None:
+        os.close(self._own)
+        os.close(self._clients)

@@ -1,0 +1,110 @@
+"""What the emulated network analysers share: traces, and sweeps that take time."""
+
+import re
+import time
+from typing import ClassVar
+
+import numpy as np
+
+from drivers.emulators.room import Room
+from drivers.emulators.scpi import Handler, ScpiDevice, ScpiError
+from hal.values import Complex
+
+_NOT_MEASURED = complex(9.91e37, 9.91e37)
+
+
+class EmulatedVna(ScpiDevice):
+    """Ports 1 to M are the room's antennas, and the next K its users.
+
+    A sweep's first half sees the room at its start and the second half at its end. Until it has ended, the
+    traces hold the sweep before.
+    """
+
+    FEWEST_PORTS: ClassVar[int] = 4
+    sweep_s = 0.0
+
+    def __init__(self, room: Room) -> None:
+        self.ports = max(self.FEWEST_PORTS, sum(room.direct.shape))
+        super().__init__(room)
+
+    def _commands(self) -> dict[str, Handler]:
+        return super()._commands() | {
+            "CALCulate#:PARameter:DELete": self._delete,
+            "CALCulate#:PARameter:SELect": self._select,
+            "CALCulate#:DATA?": lambda kind: self._trace_block(self._selected, kind),
+            # In CW mode the frequency axis is not in use, but clients ask for it.
+            "[SENSe#:]FREQuency:STARt?": lambda: self._spelt(self.state["carrier"]),
+            "[SENSe#:]FREQuency:STOP?": lambda: self._spelt(self.state["carrier"]),
+            "[SENSe#:]SWEep:TIME?": lambda: self._spelt(self.sweep_s),
+        }
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._traces: dict[str, tuple[int, int]] = {}
+        self._selected = ""
+        self._swept: Complex | None = None
+        self._running: tuple[float, Complex] | None = None
+
+    def _define(self, name: str, parameter: str) -> None:
+        found = re.fullmatch(r"S(\d)(\d)|S(\d+)_(\d+)|S(\d\d)(\d\d)", parameter.upper())
+        ports = [int(port) for port in found.groups() if port] if found else [0]
+        if not all(1 <= port <= self.ports for port in ports):
+            raise ScpiError(-224, "Illegal parameter value")
+        self._traces[name] = ports[0], ports[1]
+
+    def _known(self, name: str) -> str:
+        if name not in self._traces:
+            raise ScpiError(-200, "Execution error; no such trace")
+        return name
+
+    def _select(self, name: str) -> None:
+        self._selected = self._known(name)
+
+    def _delete(self, name: str) -> None:
+        del self._traces[self._known(name)]
+
+    def _catalogue(self, quote: str) -> str:
+        return (
+            quote + ",".join(f"{name},S{to}{source}" for name, (to, source) in self._traces.items()) + quote
+        )
+
+    def _start(self) -> None:
+        self._running = time.monotonic() + self.sweep_s, self._room.matrix()
+
+    def _wait(self) -> None:
+        if self._running is not None:
+            if self.sweep_s:
+                time.sleep(max(self._running[0] - time.monotonic(), 0))
+            self._finish()
+
+    def _finish(self) -> None:
+        assert self._running is not None
+        points = self.state["points"]
+        seen = np.where(
+            np.arange(points) < points / 2, self._running[1][..., None], self._room.matrix()[..., None]
+        )
+        users, antennas, _ = seen.shape
+        scattering = np.zeros((self.ports, self.ports, points), complex)
+        scattering[:antennas, antennas : antennas + users] = seen.transpose(1, 0, 2) * self.state.get("rf", 1)
+        scattering = self._room.noisy(scattering)
+        if self._is_averaging and self._swept is not None and self._swept.shape == scattering.shape:
+            scattering = (scattering + self._swept) / 2
+        self._swept, self._running = scattering, None
+
+    @property
+    def _is_averaging(self) -> bool:
+        return bool(self.state["averaging"])
+
+    def _trace(self, name: str) -> Complex | None:
+        to, source = self._traces[self._known(name)]
+        if self._running is not None and time.monotonic() >= self._running[0]:
+            self._finish()
+        return None if self._swept is None else self._swept[to - 1, source - 1]
+
+    def _trace_block(self, name: str, kind: str) -> str | bytes:
+        if kind.upper() not in ("SDAT", "SDATA"):
+            raise ScpiError(-224, "Illegal parameter value")
+        trace = self._trace(name)
+        return self._numbers(
+            (np.full(self.state["points"], _NOT_MEASURED) if trace is None else trace).view(float)
+        )

@@ -1,0 +1,16 @@
+"""Receivers that speak SCPI over VISA."""
+
+from collections.abc import Callable
+
+from drivers.receivers.keysight_pna import KeysightPna
+from drivers.receivers.librevna import LibreVna
+from drivers.receivers.rs_fsw import RsFsw
+from drivers.receivers.rs_znb import RsZnb
+from hal.devices import Receiver
+
+RECEIVERS: dict[str, Callable[..., Receiver]] = {
+    "keysight-pna": KeysightPna,
+    "rs-znb": RsZnb,
+    "librevna": LibreVna,
+    "rs-fsw": RsFsw,
+}

@@ -1,0 +1,82 @@
+"""The LibreVNA, through the SCPI server of LibreVNA-GUI 1.6.0 or later."""
+
+import re
+
+import numpy as np
+
+from drivers.receivers.vna import Vna
+from hal.devices import DeviceError, TransientError
+from hal.values import Complex
+
+_ERROR_BITS = {32: "a command error", 16: "an execution error", 8: "a device error", 4: "a query error"}
+_HEALTH = {
+    "ADCOVER": "its ADC is overloaded; lower power_dbm",
+    "UNLO": "a synthesiser is unlocked",
+    "UNLEV": "it cannot reach power_dbm",
+}
+
+
+class LibreVna(Vna):
+    """Two ports, so one antenna and one user. It stops sweeping when closed. The arguments are those of Vna."""
+
+    KIND = "a LibreVNA"
+    IDENTITY = r"LibreVNA,LibreVNA-GUI,"
+    RF_OFF = ":VNA:ACQ:STOP"
+
+    def _configure(self) -> dict[str, object]:
+        version = str(self._identity).rpartition(",")[2]
+        if [int(part) for part in re.findall(r"\d+", version)[:2]] < [1, 6]:
+            raise DeviceError(
+                f"{self.address}: LibreVNA-GUI {version} does not wait for the end of a sweep; install 1.6.0 or later"
+            )
+        self._check_ports(2)
+        self._errors()  # reading clears what an earlier client left
+        if self._link.query(":DEV:CONN?") == "Not connected":
+            raise DeviceError(
+                f"{self.address}: LibreVNA-GUI has no device; plug it in and connect to it there"
+            )
+        self._rf_may_be_on = True
+        self._set(
+            ":DEV:MODE VNA",
+            ":VNA:SWEEP FREQUENCY",
+            f":VNA:STIM:LVL {self._power_dbm:.12g}",
+            f":VNA:ACQ:IFBW {self._if_bandwidth_hz:.0f}",
+            ":VNA:ACQ:AVG 1",
+            f":VNA:ACQ:POINTS {self._points}",
+            ":VNA:FREQ:SPAN 0",  # first, or a wide span would keep the centre away from the band's edge
+            f":VNA:FREQ:CENT {self._carrier_hz:.0f}",
+            # There is no preset, and a trace that was left paused or on hold would serve old data.
+            f":VNA:TRAC:PARAM {self._trace} {self._trace}",
+            f":VNA:TRAC:TYPE {self._trace} OVERWRITE",
+            f":VNA:TRAC:RESUME {self._trace}",
+        )
+        self._read_back(":VNA:FREQ:SPAN?", "the span", 0)
+        self._read_back(":VNA:ACQ:AVG?", "the averaging", 1)
+        return self._sweep_settings(":VNA:FREQ:CENT?", ":VNA:ACQ:POINTS?", ":VNA:ACQ:IFBW?", ":VNA:STIM:LVL?")
+
+    @property
+    def _trace(self) -> str:
+        return "S{}{}".format(*self._pairs[0])
+
+    def _sweep(self, seconds: float) -> list[Complex]:
+        # A pending *OPC? does not hold later commands back, so its reply is read before asking for data.
+        self._acquire(":VNA:ACQ:SINGLE TRUE", "*OPC?", seconds=seconds)
+        reply = self._link.query(f":VNA:TRAC:DATA? {self._trace}")
+        points = [point.split(",") for point in reply.removeprefix("[").removesuffix("]").split("],[")]
+        if [len(point) for point in points] != [3] * self._points:
+            raise TransientError(
+                f"{self.address}: the trace {reply[:60]!r} does not have {self._points} points"
+            )
+        trace = np.array(
+            [complex(self._number(real), self._number(imaginary)) for _, real, imaginary in points]
+        )
+        self._require_no_errors()
+        for flag, meaning in _HEALTH.items():
+            if self._link.query(f":DEV:STA:{flag}?") != "FALSE":
+                raise TransientError(f"{self.address}: {meaning}")
+        return [trace]
+
+    def _errors(self, *commands: str) -> list[str]:
+        """It has no error queue."""
+        status = round(self._number(self._link.query(*commands, "*ESR?")))
+        return [meaning for bit, meaning in _ERROR_BITS.items() if status & bit]

@@ -1,0 +1,117 @@
+"""Rohde & Schwarz FSW and FSV3000 signal analysers, as one antenna that takes triggered IQ records."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from drivers.receivers.instrument import Instrument
+from hal.devices import Reading
+from hal.errors import InputError
+from hal.values import Complex, count, number, positive, power
+
+_OHMS = 50.0
+_SHORTEST_RECORD = 128
+
+
+class RsFsw(Instrument):
+    """Resets the instrument, and waits for an external trigger in each shot.
+
+    The transmitter must share the analyser's frequency reference, and start at one phase on each trigger.
+
+    Args:
+        resource: The VISA address.
+        carrier_hz: The centre frequency.
+        transmitter: Called with the pilots [S, K] once the analyser is armed. It fires the trigger, sends
+            each row for ``samples_per_symbol / sample_rate_hz`` seconds, and then stops. Without it there
+            is one user, who sends a steady carrier with triggers, and the pilots are applied in software.
+        users: K.
+        sample_rate_hz: Of the IQ record.
+        samples_per_symbol: The middle half of them is averaged. The rest guards against timing errors.
+        reference_level_dbm: The strongest signal to expect.
+        arming_s: The wait between starting the acquisition and calling ``transmitter``.
+        backend: As for Vna, like the two timeouts.
+    """
+
+    KIND = "a Rohde & Schwarz FSW or FSV3000"
+    IDENTITY = r"Rohde[-& ]+Schwarz, ?FS(W|VA?3)"
+    num_antennas = 1
+
+    def __init__(
+        self,
+        resource: str,
+        carrier_hz: float,
+        transmitter: Callable[[Complex], object] | None = None,
+        users: int = 1,
+        sample_rate_hz: float = 1e6,
+        samples_per_symbol: int = 128,
+        reference_level_dbm: float = -10.0,
+        arming_s: float = 0.05,
+        backend: str = "@py",
+        timeout_s: float = 5.0,
+        connect_timeout_s: float = 3.0,
+    ) -> None:
+        self.num_users = count("users", users)
+        if transmitter is None and users > 1:
+            raise InputError("several users need a transmitter that sends their pilots")
+        self._transmitter = transmitter
+        self._rate_hz = positive("sample_rate_hz", sample_rate_hz)
+        self._symbol = count("samples_per_symbol", samples_per_symbol, least=4, most=10**7)
+        self._level_dbm = number("reference_level_dbm", reference_level_dbm)
+        self._arming_s = number("arming_s", arming_s, 0, 60)
+        self._record_length = 0
+        super().__init__(resource, carrier_hz, backend, timeout_s, connect_timeout_s)
+
+    def receive(self, pilots: Complex) -> Reading:
+        """One sample for each pilot symbol, in square root of watts."""
+        symbols = 1 if self._transmitter is None else len(pilots)
+        length = max(symbols * self._symbol, _SHORTEST_RECORD)
+        with self._exchange():
+            if length != self._record_length:
+                self._set(f"TRAC:IQ:RLEN {length}")
+                self._record_length = round(self._read_back("TRAC:IQ:RLEN?", "the record length", length))
+            self._set("INIT:IMM")
+            if self._transmitter is not None:
+                time.sleep(self._arming_s)
+                self._transmitter(pilots)
+            self._acquire("*OPC?", seconds=length / self._rate_hz)
+            # TRAC:IQ:DATA? would start a new capture.
+            volts = self._complex_block("TRAC:IQ:DATA:MEM?", length, "<f4")
+            self._require_no_errors()
+        guard = self._symbol // 4
+        steady = volts[: symbols * self._symbol].reshape(symbols, -1)[:, guard:-guard] / math.sqrt(_OHMS)
+        samples = steady.mean(axis=1, keepdims=True)
+        noise = float(np.var(steady, axis=1, ddof=1).mean()) / steady.shape[1]
+        if self._transmitter is None:
+            return Reading(pilots @ samples, noise * float(power(pilots).mean()))
+        return Reading(samples, noise)
+
+    def _configure(self) -> dict[str, object]:
+        # ABOR ends a wait for a trigger that never came.
+        self._acquire(
+            "ABOR", "*RST", "*CLS", "INST:CRE:NEW IQ,'IQ Analyzer'", "*OPC?", seconds=self._preset_s
+        )
+        self._record_length = 0
+        self._set(
+            "INIT:CONT OFF",
+            f"FREQ:CENT {self._carrier_hz:.12g}",
+            f"DISP:WIND:TRAC:Y:SCAL:RLEV {self._level_dbm:.12g}",
+            f"TRAC:IQ:SRAT {self._rate_hz:.12g}",
+            "TRIG:SOUR EXT",
+            "FORM REAL,32",
+            "TRAC:IQ:DATA:FORM IQP",
+        )
+        self._require("TRIG:SOUR?", "EXT")
+        self._require("TRAC:IQ:DATA:FORM?", "IQP")
+        return {
+            "carrier_hz": self._read_back("FREQ:CENT?", "carrier_hz", self._carrier_hz, 1.0),
+            "sample_rate_hz": self._read_back(
+                "TRAC:IQ:SRAT?", "sample_rate_hz", self._rate_hz, 1e-6 * self._rate_hz
+            ),
+            "reference_level_dbm": self._read_back(
+                "DISP:WIND:TRAC:Y:SCAL:RLEV?", "reference_level_dbm", self._level_dbm, 0.1
+            ),
+            "samples_per_symbol": self._symbol,
+            "pilots_in_software": self._transmitter is None,
+        }

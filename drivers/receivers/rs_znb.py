@@ -1,0 +1,53 @@
+"""Rohde & Schwarz ZNB and ZNA network analysers."""
+
+from drivers.receivers.vna import Vna
+from hal.values import Complex
+
+
+class RsZnb(Vna):
+    """Resets the instrument, and switches its RF off when closed. The arguments are those of Vna."""
+
+    KIND = "a Rohde & Schwarz ZNB or ZNA"
+    IDENTITY = r"Rohde[-& ]+Schwarz, ?ZN[AB]"
+    RF_OFF = "OUTP OFF"
+
+    def _configure(self) -> dict[str, object]:
+        self._check_ports(self._number(self._link.query("INST:PORT:COUN?")))
+        self._rf_may_be_on = True
+        self._acquire("*RST", "*CLS", "OUTP OFF", "*OPC?", seconds=self._preset_s)
+        self._set("INIT1:CONT OFF")
+        for index, (antenna, user) in enumerate(self._pairs, start=1):
+            width = 2 if max(antenna, user) > 9 else 1
+            parameter = f"S{antenna:0{width}}{user:0{width}}"
+            self._set(
+                f"CALC1:PAR:SDEF 'm{index}','{parameter}'", f"DISP:WIND1:TRAC{index + 1}:FEED 'm{index}'"
+            )
+        self._set(
+            "CALC1:PAR:DEL 'Trc1'",  # left by the reset, it would drive port 1, which may be an antenna
+            "SENS1:SWE:TYPE POIN",  # the CW mode; this dialect's CW is a time sweep
+            f"SENS1:FREQ:CW {self._carrier_hz:.12g}",
+            f"SENS1:SWE:POIN {self._points}",
+            f"SENS1:BAND {self._if_bandwidth_hz:.12g}",
+            f"SOUR1:POW {self._power_dbm:.12g}",
+            "SENS1:AVER:STAT OFF",
+            "SENS1:SWE:COUN 1",
+            "TRIG1:SEQ:SOUR IMM",
+            "FORM REAL,64",
+            "FORM:BORD SWAP",
+        )
+        self._require("SENS1:SWE:TYPE?", "POIN")
+        self._require("SENS1:AVER:STAT?", "0")
+        self._require("FORM?", "REAL,64")
+        self._require("FORM:BORD?", "SWAP")
+        settings = self._sweep_settings("SENS1:FREQ:CW?", "SENS1:SWE:POIN?", "SENS1:BAND?", "SOUR1:POW?")
+        self._set("OUTP ON")
+        return settings
+
+    def _sweep(self, seconds: float) -> list[Complex]:
+        self._acquire("INIT1:IMM;*OPC?", seconds=seconds)
+        traces = [
+            self._complex_block(f"CALC1:DATA:TRAC? 'm{index}',SDAT", self._points, "<f8")
+            for index in range(1, len(self._pairs) + 1)
+        ]
+        self._require_no_errors()
+        return traces

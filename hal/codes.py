@@ -1,0 +1,30 @@
+"""State codes as hexadecimal text: element 1 first, most significant bit first, zeros to fill the last digit."""
+
+import re
+
+import numpy as np
+
+from hal.errors import InputError
+from hal.values import Integers
+
+
+def to_hex(codes: Integers, bits: int) -> str:
+    """Upper-case digits for codes [N] of ``bits`` bits each."""
+    stream = np.unpackbits(codes.astype(np.uint8)[:, None], axis=1)[:, 8 - bits :]
+    return np.packbits(stream).tobytes().hex().upper()[: -(-stream.size // 4)]
+
+
+def from_hex(digits: str, bits: int, elements: int | None = None) -> Integers:
+    """The codes [N] in the digits. By default N is as many as they hold."""
+    if not re.fullmatch(r"[0-9a-fA-F]+", digits):
+        raise InputError(f"the pattern {digits[:70]!r} is not hexadecimal")
+    elements = elements or max(4 * len(digits) // bits, 1)
+    if len(digits) != (wanted := -(-elements * bits // 4)):
+        raise InputError(
+            f"the pattern {digits[:70]!r} has {len(digits)} digits, and {elements} elements of {bits} bits "
+            f"take {wanted}"
+        )
+    stream = np.unpackbits(np.frombuffer(bytes.fromhex(digits + "0" * (len(digits) % 2)), np.uint8))
+    if stream[elements * bits :].any():
+        raise InputError(f"the pattern {digits[:70]!r} has bits set after element {elements}; pad at the end")
+    return np.packbits(stream[: elements * bits].reshape(elements, bits), axis=1)[:, 0] >> (8 - bits)

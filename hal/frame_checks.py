@@ -1,0 +1,67 @@
+"""Signs, in one frame, that a measurement cannot be trusted."""
+
+import math
+import warnings
+from collections import Counter
+
+import numpy as np
+
+from hal.errors import DataWarning
+from hal.schedule import Schedule
+from hal.values import Complex, decibels, power
+
+
+def panel_effect(schedule: Schedule, samples: Complex) -> tuple[float, int]:
+    """The energy in a frame [T, M] that no fixed channel explains, and its degrees of freedom."""
+    fixed, _, rank, _ = np.linalg.lstsq(schedule.pilots, samples)
+    return float(power(samples - schedule.pilots @ fixed).sum()), int(
+        (len(samples) - rank) * samples.shape[1]
+    )
+
+
+def _beyond_noise(energy: float, freedom: int, noise_power: float, samples: Complex) -> bool:
+    """Noise alone passes this less than once in 10,000 times, even if its power is only estimated."""
+    resolution = 1e-10 * float(power(samples).mean())  # instruments keep about six digits
+    return energy > (1.2 * freedom + 5 * math.sqrt(freedom) + 5) * (noise_power + resolution)
+
+
+class FrameChecks:
+    """Warns at the first frame that shows a sign, and gives the counts at the end."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._counts: Counter[str] = Counter()
+
+    def check(self, frame: int, samples: Complex, again: Complex, noise_power: float) -> None:
+        """``again`` is the frame's first shot, taken once more at its end."""
+        first = samples[self._schedule.shots[0]]
+        change = float(power(again - first).sum())
+        if _beyond_noise(change, first.size, 2 * noise_power, samples):
+            level = decibels(change / float(power(first).sum() + power(again).sum()) * 2)
+            self._warn(
+                "drifted",
+                f"the channel drifted during frame {frame + 1}: its first pattern, measured again, changed by "
+                f"{level:.1f} dB of the signal, which is beyond the noise. Keep the room still, or shorten the frame",
+            )
+        energy, freedom = panel_effect(self._schedule, samples)
+        if (
+            freedom
+            and len(self._schedule.shots) > 1
+            and not _beyond_noise(energy, freedom, noise_power, samples)
+        ):
+            self._warn(
+                "showed no effect of the panel",
+                f"the panel seems to change nothing in frame {frame + 1}. Check its supply and that the antennas "
+                "face it, or lower the noise",
+            )
+
+    def summarise(self, frames: int) -> None:
+        """Say how often a sign came back."""
+        for sign, times in self._counts.items():
+            if times > 1:
+                warnings.warn(f"{times} of {frames} frames {sign}", DataWarning, stacklevel=3)
+
+    def _warn(self, sign: str, message: str) -> None:
+        self._counts[sign] += 1
+        if self._counts[sign] == 1:
+            warnings.warn(message, DataWarning, stacklevel=4)

@@ -1,0 +1,64 @@
+"""What the commands that use a bench share."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from drivers.bench_file import BenchFile, open_bench
+from drivers.connection import traffic
+from hal.bench import Bench
+from hal.errors import concerning, look_up
+from hal.files.atomic import make_folder
+from hal.files.plugins import check_arguments
+from hal.files.toml import read_toml
+from hal.schedule import Schedule
+from irssim.channels.statistics import Statistics
+from irssim.training import PROTOCOLS
+
+
+@dataclass(frozen=True)
+class Session:
+    """A connected bench, with what its file's [training] table asks for."""
+
+    bench: Bench
+    schedule: Schedule
+    prior: Statistics | None
+
+
+@contextmanager
+def session(path: Path, log: Path | None) -> Iterator[Session]:
+    """Connect, and leave the devices safe on any way out."""
+    training = read_toml(path, BenchFile).training
+    with concerning(path):
+        kind = look_up(PROTOCOLS, training.protocol, "protocol")
+        check_arguments(kind, training.protocol_options)
+        protocol = kind(**training.protocol_options)
+        prior = None if training.prior is None else Statistics.load(path.parent / training.prior)
+    with ExitStack() as stack:
+        if log is not None:
+            stack.enter_context(_traffic_logged(log))
+        bench = stack.enter_context(open_bench(path))
+        with concerning(path):
+            system = replace(bench.system, noise_power=training.noise_power)
+            schedule = protocol.schedule(system, prior, training.seed)
+        yield Session(bench, schedule, prior)
+
+
+@contextmanager
+def _traffic_logged(path: Path) -> Iterator[None]:
+    make_folder(path.parent)
+    handler = logging.FileHandler(path, encoding="utf-8")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    loggers = {logger: logger.level for logger in (traffic, logging.getLogger("hal.bench"))}
+    for logger in loggers:
+        logger.addHandler(handler)
+        logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        for logger, level in loggers.items():
+            logger.removeHandler(handler)
+            logger.setLevel(level)
+        handler.close()

@@ -1,0 +1,75 @@
+"""``irssim measure``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hal.errors import InputError
+from irssim.cli.common import BenchArgument, LogOption
+
+if TYPE_CHECKING:
+    from irssim.cli.bench import Session
+
+_PATTERNS_IN_CHECK = 12
+
+
+def measure(
+    bench: BenchArgument,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The capture to write.")] = None,
+    frames: Annotated[int, typer.Option(metavar="F", min=1, help="Frames to take.")] = 1,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only identify the devices and report the SNR.")
+    ] = False,
+    log: LogOption = None,
+) -> None:
+    """Run the bench file's training on its panel and receiver.
+
+    \b
+    Example:
+      irssim measure bench.toml --check
+      irssim measure bench.toml --frames 10 --out run1
+    """
+    from irssim.cli.bench import session
+    from irssim.progress import progress_bar
+
+    if out is None and not check:
+        raise InputError("give --out RECORDING, or --check to test the bench")
+    with session(bench, log) as connected:
+        if check or out is None:
+            _check(connected)
+            return
+        with progress_bar("patterns") as report:
+            capture = connected.bench.run(connected.schedule, frames, progress=report)
+    capture.save(out)
+    print(f"Saved {out}: {capture}")
+
+
+def _check(connected: "Session") -> None:
+    import time
+
+    import numpy as np
+
+    from hal.frame_checks import panel_effect
+    from hal.schedule import Schedule
+    from hal.values import decibels, power
+
+    bench = connected.bench
+    system = bench.system
+    for name, device in (("panel", bench.controller), ("receiver", bench.receiver)):
+        print(f"{name}:")
+        for key, value in device.describe().items():
+            print(f"  {key}: {value}")
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((_PATTERNS_IN_CHECK, system.num_elements)))
+    users = np.eye(system.num_users)
+    started = time.monotonic()
+    capture = bench.run(Schedule(phases.repeat(len(users), axis=0), np.tile(users, (_PATTERNS_IN_CHECK, 1))))
+    seconds = (time.monotonic() - started) / (_PATTERNS_IN_CHECK + 1) * (len(connected.schedule.shots) + 1)
+    print(f"A frame is {connected.schedule}, and takes about {seconds:.2g} s.")
+    if not capture.noise_power:
+        print("The SNR is unknown: the receiver shows no noise, or takes only one point.")
+        return
+    energy, freedom = panel_effect(capture.schedule, capture.samples[0])
+    total, panel = float(power(capture.samples).mean()), energy / freedom
+    print(f"SNR of a sample: {decibels(total / capture.noise_power - 1):.1f} dB")
+    print(f"SNR of what random patterns change: {decibels(panel / capture.noise_power - 1):.1f} dB")
