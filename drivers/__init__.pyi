@@ -5,6 +5,10 @@ from .panels.controller import PanelController as PanelController
 from .panels.generic_serial import GenericSerialPanel as GenericSerialPanel
 from .panels.open_source_ris import OpenSourceRis as OpenSourceRis
 from .panels.panel import SerialPanel as SerialPanel
+from .readers.arrays import import_arrays as import_arrays
+from .readers.brisc import import_brisc as import_brisc
+from .readers.foreign_sigmf import import_sigmf as import_sigmf
+from .readers.manifest import import_sweeps as import_sweeps
 from .receivers.keysight_pna import KeysightPna as KeysightPna
 from .receivers.librevna import LibreVna as LibreVna
 from .receivers.rs_fsw import RsFsw as RsFsw

@@ -17,6 +17,7 @@ from hal.files.arrays import FilePath
 from hal.files.plugins import check_arguments, load_object
 from hal.files.reflection_table import StateTable, measured_reflection
 from hal.files.toml import Document, Name, Table, read_toml
+from hal.recording.recording import Recording, is_recording
 
 _MOUNTING = ("group", "upside_down", "settling_s")
 
@@ -73,7 +74,9 @@ class BenchFile(Document):
 
 
 def open_bench(path: FilePath) -> Bench:
-    """Connect to the devices that a bench file names. Code that it names is run."""
+    """Connect to the devices that a bench file names, and run any code that it names. Or replay a recording."""
+    if is_recording(path):
+        return Recording(path).bench()
     content, folder = read_toml(path, BenchFile), Path(path).parent
     irs, receiver = content.irs, content.receiver
     with concerning(path), ExitStack() as opened:

@@ -8,6 +8,7 @@ from .devices import TransientError as TransientError
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .errors import RunError as RunError
+from .recording.recording import Recording as Recording
 from .reflection import Reflection as Reflection
 from .schedule import Schedule as Schedule
 from .simulated import SimulatedBench as SimulatedBench

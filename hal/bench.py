@@ -1,7 +1,8 @@
 """Run a schedule on a controller and a receiver, pattern by pattern."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -9,8 +10,11 @@ import numpy as np
 from hal.capture import Capture
 from hal.devices import Controller, DeviceError, Reading, Receiver, TransientError
 from hal.errors import InputError
+from hal.files.arrays import FilePath
 from hal.frame_checks import FrameChecks
 from hal.limits import require_memory
+from hal.recording.layout import describe_setup, folder_of
+from hal.recording.writer import Recorder, recording_to
 from hal.schedule import Schedule
 from hal.system import System
 from hal.values import Complex, count
@@ -29,6 +33,12 @@ def realised(schedule: Schedule, system: System) -> Schedule:
         )
     patterns = system.reflection.realise(schedule.patterns)
     return schedule if np.array_equal(patterns, schedule.patterns) else Schedule(patterns, schedule.pilots)
+
+
+def mean_noise(readings: Iterable[Reading]) -> float | None:
+    """The noise power of a capture, from the shots that tell it."""
+    known = [reading.noise_power for reading in readings if reading.noise_power is not None]
+    return float(np.mean(known)) if known else None
 
 
 class Bench:
@@ -55,6 +65,8 @@ class Bench:
         schedule: Schedule,
         frames: int | None = None,
         *,
+        record: FilePath | None = None,
+        resume: bool = False,
         check: bool = True,
         progress: Progress | None = None,
     ) -> Capture:
@@ -62,31 +74,21 @@ class Bench:
 
         Args:
             schedule: What to show and send in each frame.
-            frames: One by default.
+            frames: One by default. On resuming, the total to reach; by default the one asked for before.
+            record: A new folder, to which each pattern is committed before the next begins.
+            resume: Keep the complete frames of that recording, if it exists, and take the rest.
             check: Measure each frame's first pattern again at its end. Warn of drift beyond the noise, and
                 of a panel that seems to change nothing.
             progress: Called with the patterns done and their total.
         """
-        schedule = realised(schedule, self.system)
-        shape = (self._frame_count(frames), schedule.num_samples, self.receiver.num_antennas)
-        require_memory("the capture", 2 * np.prod(shape, dtype=float), "take fewer frames at a time")
-        samples = np.empty(shape, complex)
-        noise = []
-        checks, shots = FrameChecks(schedule), schedule.shots
-        for frame in range(len(samples)):
-            self._begin_frame(frame)
-            for index, shot in enumerate(shots):
-                reading = self._take(schedule.patterns[shot.start], schedule.pilots[shot])
-                samples[frame, shot] = reading.samples
-                if reading.noise_power is not None:
-                    noise.append(reading.noise_power)
-                if progress is not None:
-                    progress(frame * len(shots) + index + 1, len(samples) * len(shots))
-            if check and noise:
-                again = self._take(schedule.patterns[0], schedule.pilots[shots[0]])
-                checks.check(frame, samples[frame], again.samples, float(np.mean(noise[-len(shots) :])))
-        checks.summarise(len(samples))
-        return Capture(schedule, samples, float(np.mean(noise)) if noise else None)
+        schedule, wanted = realised(schedule, self.system), self._frame_count(frames)
+        if record is None:
+            if resume:
+                raise InputError("resume needs the recording's path in record")
+            return self._measure(schedule, wanted, None, check, progress)
+        setup = describe_setup(self.system, self.controller, self.receiver, schedule)
+        with recording_to(folder_of(Path(record)), setup, frames and wanted, wanted, resume) as recorder:
+            return self._measure(schedule, recorder.frames, recorder, check, progress)
 
     def close(self) -> None:
         """Close the receiver first, since it holds the RF."""
@@ -107,6 +109,39 @@ class Bench:
     def _begin_frame(self, frame: int) -> None:
         """A real channel moves on by itself."""
 
+    def _measure(
+        self,
+        schedule: Schedule,
+        frames: int,
+        recorder: Recorder | None,
+        check: bool,
+        progress: Progress | None,
+    ) -> Capture:
+        taken, shots, checks = list(recorder.kept if recorder else []), schedule.shots, FrameChecks(schedule)
+        size = frames * (3.0 * schedule.num_samples * self.receiver.num_antennas + 20 * len(shots))
+        require_memory("the capture", size, "take fewer frames at a time")
+        for frame in range(len(taken), frames):
+            self._begin_frame(frame)
+            readings = []
+            for index, shot in enumerate(shots):
+                pattern, pilots = schedule.patterns[shot.start], schedule.pilots[shot]
+                readings.append(self._take(pattern, pilots))
+                if recorder is not None:
+                    recorder.add_shot(frame, index, pattern, pilots, readings[-1])
+                if progress is not None:
+                    progress(frame * len(shots) + index + 1, frames * len(shots))
+            taken.append(readings)
+            if check and (noise := mean_noise(readings)) is not None:
+                again = self._take(schedule.patterns[0], schedule.pilots[shots[0]])
+                if recorder is not None:
+                    recorder.add_reference(frame, again)
+                checks.check(
+                    frame, np.vstack([reading.samples for reading in readings]), again.samples, noise
+                )
+        checks.summarise(frames)
+        samples = [np.vstack([reading.samples for reading in readings]) for readings in taken]
+        return Capture(schedule, samples, mean_noise(reading for readings in taken for reading in readings))
+
     def _take(self, pattern: Complex, pilots: Complex) -> Reading:
         for _ in range(self._retries + 1):
             try:
@@ -121,5 +156,7 @@ class Bench:
                 raise DeviceError(
                     f"the receiver gave samples {list(reading.samples.shape)}, not [pilots, antennas]"
                 )
+            if not np.isfinite(reading.samples).all():
+                raise DeviceError("the receiver gave samples that are NaN or infinite")
             return reading
         raise DeviceError(f"{last} (gave up after {self._retries + 1} tries)") from last

@@ -1,6 +1,7 @@
 """A schedule together with what was received."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -73,7 +74,14 @@ class Capture:
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
-        """Read an .npz or .mat file."""
+        """Read an .npz or .mat file, or the complete frames of a recording."""
+        from hal.recording.recording import Recording, is_recording  # which itself builds on Capture
+
+        if is_recording(path) or Path(path).is_dir():
+            capture = Recording(path).capture()
+            return cls(capture.schedule, capture.samples, capture.noise_power)
+        if not Path(path).exists():
+            raise InputError(f"{path}: no such file or recording")
         schedule = Schedule.load(path)
         arrays = read_arrays(path, ["samples"], optional=["noise_power", "num_antennas", "direct_removed"])
         with concerning(path):

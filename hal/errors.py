@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Row = TypeVar("_Row")
 
@@ -44,3 +44,14 @@ def concerning(source: object) -> Iterator[None]:
         if str(error).startswith(str(source)):
             raise
         raise InputError(f"{source}: {error}") from error
+
+
+def first_difference(old: Any, new: Any, place: str = "") -> str:
+    """Where two unequal JSON values part, and how."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        key = next(key for key in new | old if old.get(key) != new.get(key))
+        return first_difference(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        index = next(index for index in range(len(old)) if old[index] != new[index])
+        return first_difference(old[index], new[index], f"{place}[{index + 1}]")
+    return f"{place} was {str(old)[:80]} and is now {str(new)[:80]}"

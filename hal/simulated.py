@@ -11,7 +11,9 @@ from hal.bench import Bench, Progress, realised
 from hal.capture import Capture
 from hal.devices import Reading
 from hal.errors import InputError
+from hal.files.arrays import FilePath
 from hal.limits import require_memory
+from hal.recording.writer import Recorder
 from hal.reflection import Reflection
 from hal.schedule import Schedule
 from hal.system import System
@@ -73,6 +75,10 @@ class EmulatedReceiver:
     def close(self) -> None:
         """It holds nothing."""
 
+    def skip(self, samples: int) -> None:
+        """Pass over the noise of frames that a resumed recording already holds, so that it is not used twice."""
+        complex_normal(self._rng, (samples, self.num_antennas))
+
     def _noisy(self, clean: Complex) -> Complex:
         return clean + math.sqrt(self._noise_power) * complex_normal(self._rng, clean.shape)
 
@@ -122,12 +128,14 @@ class SimulatedBench(Bench):
         schedule: Schedule,
         frames: int | None = None,
         *,
+        record: FilePath | None = None,
+        resume: bool = False,
         check: bool = False,
         progress: Progress | None = None,
     ) -> Capture:
         """As Bench.run, but by default all the frames that the channels hold, and no check."""
-        if not self._batched or check or progress is not None:
-            return super().run(schedule, frames, check=check, progress=progress)
+        if not self._batched or record is not None or resume or check or progress is not None:
+            return super().run(schedule, frames, record=record, resume=resume, check=check, progress=progress)
         frames = self._frame_count(frames)
         size = 4 * frames * schedule.num_samples * self.receiver.num_antennas
         require_memory("the capture", size, "take fewer frames at a time")
@@ -136,6 +144,17 @@ class SimulatedBench(Bench):
     def _frame_count(self, frames: int | None) -> int:
         held = self.receiver.num_frames
         return held if frames is None else count("frames", frames, most=held)
+
+    def _measure(
+        self,
+        schedule: Schedule,
+        frames: int,
+        recorder: Recorder | None,
+        check: bool,
+        progress: Progress | None,
+    ) -> Capture:
+        self.receiver.skip(len(recorder.kept if recorder else ()) * schedule.num_samples)
+        return super()._measure(schedule, self._frame_count(frames), recorder, check, progress)
 
     def _begin_frame(self, frame: int) -> None:
         self.receiver.frame = frame

@@ -1,6 +1,7 @@
 from ._hal import Capture as Capture
 from ._hal import DataWarning as DataWarning
 from ._hal import InputError as InputError
+from ._hal import Recording as Recording
 from ._hal import Reflection as Reflection
 from ._hal import RunError as RunError
 from ._hal import Schedule as Schedule
@@ -23,6 +24,7 @@ from .estimators.map_published import PublishedMapEstimator as PublishedMapEstim
 from .estimators.ml import MlEstimator as MlEstimator
 from .estimators.on_off import OnOffEstimator as OnOffEstimator
 from .estimators.two_step import TwoStepEstimator as TwoStepEstimator
+from .plots.estimate import plot_estimate as plot_estimate
 from .scene.arrays import LinearArray as LinearArray
 from .scene.arrays import PlanarArray as PlanarArray
 from .scene.nodes import BaseStation as BaseStation
@@ -42,3 +44,5 @@ from .training.always_on import AlwaysOn as AlwaysOn
 from .training.on_off import OnOff as OnOff
 from .training.per_user import PerUser as PerUser
 from .training.protocol import TrainingProtocol as TrainingProtocol
+from .validation import Holdout as Holdout
+from .validation import holdout as holdout

@@ -11,15 +11,17 @@ from hal.errors import DataWarning, InputError, RunError
 from irssim.cli.demo import demo
 from irssim.cli.emulate import emulate
 from irssim.cli.estimate import estimate
+from irssim.cli.importing import import_
 from irssim.cli.measure import measure
+from irssim.cli.recordings import export, info
 from irssim.cli.schedule import schedule
 from irssim.cli.studies import reproduce, run
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, schedule, estimate, run, reproduce, measure, emulate):
-    app.command()(command)
+for command in (demo, schedule, estimate, run, reproduce, measure, emulate, info, export, import_):
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 @app.callback()

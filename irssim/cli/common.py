@@ -14,6 +14,10 @@ PriorOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A statis
 NoiseOption = Annotated[
     float | None, typer.Option(metavar="P", help="Noise power in watts per complex sample.")
 ]
+ArrayOutOption = Annotated[Path, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")]
+CaptureArgument = Annotated[
+    Path, typer.Argument(metavar="CAPTURE", help="An .npz or .mat file, or a recording.")
+]
 BenchArgument = Annotated[Path, typer.Argument(metavar="BENCH.toml", help="The bench file.")]
 LogOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Append all traffic to this file.")]
 

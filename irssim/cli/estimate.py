@@ -6,18 +6,30 @@ from typing import Annotated
 import typer
 
 from hal.errors import concerning, look_up
-from irssim.cli.common import NoiseOption, PriorOption, check_array_output, load_prior
+from irssim.cli.common import CaptureArgument, NoiseOption, PriorOption, check_array_output, load_prior
 from irssim.table import format_table
 
 _NAMES = "map, map-published, ml, two-step, ls, krf, lmmse, bals, bals-map or on-off."
 
 
 def estimate(
-    capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="An .npz or .mat file.")],
+    capture: CaptureArgument,
     estimator: Annotated[str, typer.Option(metavar="NAME", help=_NAMES)] = "map",
     prior: PriorOption = None,
     noise_power: NoiseOption = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")] = None,
+    holdout: Annotated[
+        bool, typer.Option("--holdout", help="Report the error on patterns left out of a fit.")
+    ] = False,
+    holdout_share: Annotated[
+        float, typer.Option(metavar="S", help="The share of patterns to leave out.")
+    ] = 0.2,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .pdf or .svg.")
+    ] = None,
+    shape: Annotated[
+        tuple[int, int] | None, typer.Option(metavar="ROWS COLUMNS", help="For the figure of an array file.")
+    ] = None,
 ) -> None:
     """Estimate the cascaded and direct channels of each frame of a capture.
 
@@ -26,13 +38,16 @@ def estimate(
       irssim estimate capture.npz --prior statistics.npz --out estimate.npz
     """
     from hal.capture import Capture
+    from hal.recording.recording import Recording, is_recording
     from hal.values import decibels, power
+    from irssim import validation
     from irssim.estimators import ESTIMATORS
 
     if out is not None:
         check_array_output(out, capture, prior)
     chosen = look_up(ESTIMATORS, estimator, "estimator")(prior=load_prior(prior))
-    data = Capture.load(capture)
+    recording = Recording(capture) if is_recording(capture) else None
+    data = recording.capture() if recording else Capture.load(capture)
     if noise_power is not None:
         data = Capture(data.schedule, data.samples, noise_power, data.direct_removed)
     with concerning(capture):
@@ -50,3 +65,12 @@ def estimate(
     )
     if out is not None:
         print(f"Saved {out}")
+
+    unseen = validation.holdout(chosen, data, holdout_share) if holdout else None
+    if unseen is not None:
+        print(unseen)
+    if plot is not None:
+        from irssim.plots.estimate import plot_estimate
+
+        plot_estimate(found, data, plot, shape or (recording.setup["shape"] if recording else None), unseen)
+        print(f"Saved {plot}")

@@ -16,8 +16,15 @@ _PATTERNS_IN_CHECK = 12
 
 def measure(
     bench: BenchArgument,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The capture to write.")] = None,
-    frames: Annotated[int, typer.Option(metavar="F", min=1, help="Frames to take.")] = 1,
+    out: Annotated[
+        Path | None, typer.Option(metavar="RECORDING", help="A new folder for the recording.")
+    ] = None,
+    frames: Annotated[
+        int | None, typer.Option(metavar="F", min=1, help="Frames in all; 1 by default.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Keep its complete frames and take the rest.")
+    ] = False,
     check: Annotated[
         bool, typer.Option("--check", help="Only identify the devices and report the SNR.")
     ] = False,
@@ -30,18 +37,33 @@ def measure(
       irssim measure bench.toml --check
       irssim measure bench.toml --frames 10 --out run1
     """
+    from hal.devices import DeviceError
+    from hal.files.arrays import SUFFIXES
+    from hal.recording.writer import check_destination
     from irssim.cli.bench import session
     from irssim.progress import progress_bar
 
     if out is None and not check:
         raise InputError("give --out RECORDING, or --check to test the bench")
-    with session(bench, log) as connected:
-        if check or out is None:
+    if check or out is None:
+        with session(bench, log) as connected:
             _check(connected)
-            return
-        with progress_bar("patterns") as report:
-            capture = connected.bench.run(connected.schedule, frames, progress=report)
-    capture.save(out)
+        return
+    # An array file is written whole, so a recording beside it holds the samples until then.
+    wants_array = out.suffix.lower() in SUFFIXES
+    if wants_array and out.exists():
+        raise InputError(f"{out}: exists; choose another name")
+    record = out.with_name(f"{out.name}.recording") if wants_array else out
+    check_destination(record, resume)
+    with session(bench, log) as connected, progress_bar("patterns") as report:
+        try:
+            capture = connected.bench.run(
+                connected.schedule, frames, record=record, resume=resume, progress=report
+            )
+        except DeviceError as error:
+            raise DeviceError(f"{error}\nWhat was recorded is safe; pass --resume to continue.") from error
+    if wants_array:
+        capture.save(out)
     print(f"Saved {out}: {capture}")
 
 

@@ -1,19 +1,18 @@
 """``irssim schedule``."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hal.errors import look_up
-from irssim.cli.common import NoiseOption, PriorOption, check_array_output, load_prior
+from irssim.cli.common import ArrayOutOption, NoiseOption, PriorOption, check_array_output, load_prior
 
 
 def schedule(
     antennas: Annotated[int, typer.Option(metavar="M", help="Antennas at the base station.")],
     elements: Annotated[int, typer.Option(metavar="N", help="Elements of the panel.")],
     users: Annotated[int, typer.Option(metavar="K", help="Users, counting each antenna of a user.")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")],
+    out: ArrayOutOption,
     protocol: Annotated[
         str, typer.Option(metavar="NAME", help="always-on, per-user or on-off.")
     ] = "always-on",

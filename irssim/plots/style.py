@@ -8,6 +8,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hal.errors import InputError
 from hal.files.atomic import replacing
 
 # Okabe and Ito's palette, which stays distinct under colour blindness. Markers tell curves apart in grey.
@@ -51,5 +52,7 @@ def legend(axes: Axes, handles: Sequence[Any], names: Sequence[str], columns: in
 
 def save(figure: Figure, path: Path) -> None:
     """Write the format that the suffix names. PDF fonts are TrueType, as publishers ask."""
+    if path.suffix.lower() not in (".png", ".pdf", ".svg", ".eps"):
+        raise InputError(f"{path}: a figure's name must end in .png, .pdf, .svg or .eps")
     with replacing(path) as stream, rc_context({"pdf.fonttype": 42}):
         figure.savefig(stream, format=path.suffix.lstrip(".").lower(), dpi=130)

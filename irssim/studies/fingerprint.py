@@ -44,17 +44,6 @@ def fingerprint(description: Any) -> str:
     return _digest(json.dumps(description, sort_keys=True).encode())
 
 
-def first_difference(old: Any, new: Any, place: str = "") -> str:
-    """Where two unequal descriptions part, and how."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        key = next(key for key in new | old if old.get(key) != new.get(key))
-        return first_difference(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))
-    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        index = next(index for index in range(len(old)) if old[index] != new[index])
-        return first_difference(old[index], new[index], f"{place}[{index + 1}]")
-    return f"{place} was {str(old)[:80]} and is now {str(new)[:80]}"
-
-
 def _code(definition: Any) -> str:
     """Our own code is covered by the version. A user's is hashed, with its helpers and their constants."""
     if definition.__module__.partition(".")[0] in ("irssim", "hal", "builtins"):

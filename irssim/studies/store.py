@@ -8,12 +8,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from hal.errors import InputError
+from hal.errors import InputError, first_difference
 from hal.files.atomic import make_folder, write_text
 from hal.files.journal import JournalReader, JournalWriter, sole_writer
 from hal.files.text import read_text
 from irssim.studies.chunks import Key, Sums
-from irssim.studies.fingerprint import first_difference
 
 FORMAT_VERSION = 1
 

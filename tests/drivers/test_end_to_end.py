@@ -1,5 +1,6 @@
 """Real pyserial and real PyVISA against the emulators."""
 
+import itertools
 import os
 import signal
 import subprocess
@@ -146,3 +147,25 @@ def test_no_sample_has_the_wrong_pattern_in_a_soak(make_lab, closing, tmp_path, 
     assert_close(
         capture.samples, capture.schedule.response(lab._room.direct[None], lab._room.cascaded[None]), 1e-5
     )
+
+
+def test_measure_survives_unplugging_and_its_recording_gives_the_channel(make_lab, cli, tmp_path):
+    def write_bench(lab):
+        hasty = {"timeout_s": 0.3, "connect_timeout_s": 0.3}
+        (tmp_path / "b.toml").write_text(lab.bench_file({"group": [4, 4], **hasty}))
+
+    first, second = make_lab(noise_power=1e-14), make_lab(noise_power=1e-14)
+    handle, lines = first._panel.device.handle, itertools.count()
+    first._panel.device.handle = lambda line: (
+        first._panel._stopped.set() or b"" if next(lines) > 60 else handle(line)
+    )
+    write_bench(first)
+    result = cli("measure b.toml --frames 3 --out run")
+    assert (result.status, "unplugged" in result.err, "--resume" in result.err) == (1, True, True)
+    assert "1 complete of 3" in cli("info run").out
+    write_bench(second)
+    assert cli("measure b.toml --out run").status == 2
+    assert cli("measure b.toml --out run --resume").status == 0
+    assert "no pattern can be held out" in cli("estimate run --out e.npz --holdout").err
+    grouped = second._room.cascaded.reshape(4, 4, 4, 4).sum((1, 3)).ravel()
+    assert_close(irssim.Estimate.load("e.npz").cascaded[:, 0, 0], [grouped] * 3, 1e-2)

@@ -1,0 +1,1 @@
+"""Turn other people's measurement files into captures."""

@@ -1,0 +1,119 @@
+"""Array files with their owner's variable names and axis order."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.readers.patterns import decode_patterns
+from drivers.readers.trace import PHASE_NEEDED
+from hal.capture import Capture
+from hal.errors import DataWarning, InputError, concerning, look_up
+from hal.files.arrays import FilePath, array_keys, read_arrays, scalar
+from hal.reflection import Reflection
+from hal.schedule import Schedule
+from hal.values import Complex, complex_array
+
+_PATTERN_FORMS = ("patterns", "codes", "phases_rad", "phases_deg")
+_AXES = dict.fromkeys(_PATTERN_FORMS, "TN") | {"pilots": "TK", "samples": "FTM", "noise_power": ""}
+
+
+def import_arrays(
+    path: FilePath,
+    keys: Mapping[str, str] | None = None,
+    *,
+    reflection: Reflection | None = None,
+    elements: int | None = None,
+) -> Capture:
+    """Read an .npz or .mat file (v5 or v7.3). Without pilots there is one user, who sends 1.
+
+    Args:
+        path: The file.
+        keys: Its names for ``samples``, ``pilots``, ``noise_power``, and one of ``patterns``, ``codes``,
+            ``phases_rad`` and ``phases_deg``. A name may state its axes, as "Y:MT" does.
+        reflection: The state of each code. If given, ``patterns`` are codes too.
+        elements: N, if codes are hexadecimal text whose last digit is padded.
+    """
+    given = {
+        look_up({role: role for role in _AXES}, role, "key"): name for role, name in (keys or {}).items()
+    }
+    forms = [form for form in _PATTERN_FORMS if form in given] or ["patterns"]
+    if len(forms) > 1:
+        raise InputError(f"give only one of {' and '.join(forms)}")
+    form, present = forms[0], array_keys(path)
+    roles = [
+        form,
+        "samples",
+        *(role for role in ("pilots", "noise_power") if role in given or role in present),
+    ]
+    names = {role: given.get(role, role).partition(":") for role in roles}
+    with concerning(path):
+        if missing := [role for role, (name, _, _) in names.items() if name not in present]:
+            raise InputError(
+                f"has no variable '{names[missing[0]][0]}'; name yours with --key {missing[0]}=NAME. "
+                f"It has: {', '.join(present) or 'nothing'}"
+            )
+        stored = read_arrays(path, [name for name, _, _ in names.values()])
+        arrays = {role: _ordered(stored[name], axes.upper(), role) for role, (name, _, axes) in names.items()}
+        if not np.iscomplexobj(arrays["samples"]):
+            raise InputError(f"'{names['samples'][0]}' is real, so it {PHASE_NEEDED}")
+        patterns = _coefficients(arrays[form], form, reflection, elements)
+        length = len(patterns)
+        pilots, samples = arrays.get("pilots", np.ones(length)), arrays["samples"]
+        if pilots.size == length:
+            pilots = pilots.reshape(length, 1)
+        if samples.size == length:
+            samples = samples.reshape(length, 1)
+        if samples.ndim < 2 or samples.shape[-2] != length:
+            raise InputError(
+                f"the patterns {list(patterns.shape)} and the samples {list(samples.shape)} must be [T, N] and "
+                "[F, T, M] or [T, M]; state other axes as in --key samples=Y:MT"
+            )
+        return Capture(Schedule(patterns, pilots), samples, scalar(arrays, "noise_power"))
+
+
+def _ordered(array: NDArray[Any], axes: str, role: str) -> NDArray[Any]:
+    """Bring stated axes into our order, and add those that are not there."""
+    ours = _AXES[role]
+    if not axes:
+        return array
+    if len(axes) == 1:
+        array = np.atleast_1d(array.squeeze())
+    array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
+    if array.ndim != len(axes) or len(set(axes)) < len(axes) or not set(axes) <= set(ours):
+        raise InputError(
+            f"{role} {list(array.shape)} cannot have the axes {axes}; name each axis once, from {ours}"
+        )
+    axes += "".join(axis for axis in ours if axis not in axes)
+    return array.reshape(array.shape + (1,) * (len(ours) - array.ndim)).transpose(
+        [axes.index(a) for a in ours]
+    )
+
+
+def _coefficients(
+    array: NDArray[Any], form: str, reflection: Reflection | None, elements: int | None
+) -> Complex:
+    states = reflection or Reflection.quantised(1)
+    if array.dtype.kind == "U":
+        return states.table[decode_patterns(enumerate(map(str, array.ravel()), start=1), states, elements)]
+    values = complex_array(form, array, "TN")
+    if form.startswith("phases"):
+        if values.imag.any():
+            raise InputError(f"{form} must be real")
+        return np.exp(1j * (np.radians(values.real) if form == "phases_deg" else values.real))
+    if form == "patterns" and reflection is None:
+        if not np.iscomplexobj(array) and array.min() >= 0:
+            warnings.warn(
+                "the patterns are real and not negative, and are taken as reflection coefficients. If they are "
+                "state codes, pass --bits or --states",
+                DataWarning,
+                stacklevel=3,
+            )
+        return values
+    if not np.isin(values, np.arange(len(states.table))).all():
+        raise InputError(
+            f"codes must be whole numbers from 0 to {len(states.table) - 1}; see --bits and --states"
+        )
+    return states.table[values.real.astype(int)]

@@ -1,0 +1,41 @@
+"""Patterns that are written as hexadecimal state codes."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from hal.codes import from_hex
+from hal.errors import InputError, concerning
+from hal.reflection import Reflection
+from hal.values import Integers
+
+
+def decode_patterns(
+    texts: Iterable[tuple[int, str]], reflection: Reflection, elements: int | None
+) -> Integers:
+    """The codes [P, N] of texts with their line numbers. Without ``elements``, the first one gives N."""
+    bits = (len(reflection.table) - 1).bit_length()
+    rows = []
+    for line, text in texts:
+        with concerning(f"line {line}"):
+            # ="0011" and '0011 are how people stop a spreadsheet from reading it as a number.
+            digits = re.sub(r"^!?0x", "", text.removeprefix("=").strip("'\" "), flags=re.IGNORECASE)
+            if re.fullmatch(r"\d+([.,]\d+(E[-+]?\d+)?|E[-+]\d+)", digits, re.IGNORECASE):
+                raise InputError(
+                    f"a spreadsheet has turned the pattern into the number {text}; prefix patterns with 0x"
+                )
+            try:
+                codes = from_hex(digits, bits, elements)
+            except InputError as error:
+                hint = "; if a spreadsheet dropped leading zeros, prefix patterns with 0x" * (
+                    "digits" in str(error)
+                )
+                raise InputError(f"{error}{hint}") from None
+            if codes.max() >= len(reflection.table):
+                raise InputError(f"the code {codes.max()} is beyond the {len(reflection.table)} states")
+        rows.append(codes)
+        elements = len(codes)
+    if not rows:
+        raise InputError("lists no patterns")
+    return np.array(rows)

@@ -1,0 +1,125 @@
+"""A bench whose receiver answers from a recording."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hal.bench import Bench, Progress
+from hal.capture import Capture
+from hal.devices import Reading
+from hal.errors import InputError
+from hal.files.arrays import FilePath
+from hal.schedule import Schedule
+from hal.simulated import SimulatedController
+from hal.system import System
+from hal.values import Complex, count
+
+
+class _ReplayReceiver:
+    def __init__(
+        self,
+        path: Path,
+        controller: SimulatedController,
+        schedule: Schedule,
+        frames: list[list[Reading]],
+        settings: Any,
+    ) -> None:
+        self._path, self._controller, self._settings = path, controller, settings
+        self._schedule, self._frames = schedule, frames
+        self.num_antennas, self.num_users = frames[0][0].samples.shape[1], schedule.num_users
+        # Where each pattern and pilot stands: (shot, sample within it), once for each time that it was sent.
+        self._places: dict[tuple[bytes, bytes], list[tuple[int, int]]] = defaultdict(list)
+        for index, shot in enumerate(schedule.shots):
+            pattern = schedule.patterns[shot.start].tobytes()
+            for offset, pilot in enumerate(schedule.pilots[shot]):
+                self._places[pattern, pilot.tobytes()].append((index, offset))
+        self.begin_frame(0)
+
+    def begin_frame(self, frame: int) -> None:
+        self._readings = self._frames[frame]
+        self._used: Counter[tuple[bytes, bytes]] = Counter()
+
+    def receive(self, pilots: Complex) -> Reading:
+        places = [self._place(self._controller.pattern, pilot) for pilot in pilots]
+        samples = np.array([self._readings[shot].samples[offset] for shot, offset in places])
+        return Reading(samples, self._readings[places[0][0]].noise_power)
+
+    def describe(self) -> Mapping[str, object]:
+        return self._settings
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+    def _place(self, pattern: Complex, pilot: Complex) -> tuple[int, int]:
+        key = pattern.tobytes(), pilot.tobytes()
+        if key not in self._places:
+            key = self._within_rounding(pattern, pilot)
+        self._used[key] += 1
+        if self._used[key] > len(self._places[key]):
+            raise self._missing(
+                f"a pattern more often than the {len(self._places[key])} times that it was recorded"
+            )
+        return self._places[key][self._used[key] - 1]
+
+    def _within_rounding(self, pattern: Complex, pilot: Complex) -> tuple[bytes, bytes]:
+        """A schedule that is computed again elsewhere may differ in its last bits."""
+        patterns, pilots = self._schedule.patterns, self._schedule.pilots
+        same = np.abs(patterns - pattern).max(axis=1) <= 1e-9
+        if not same.any():
+            raise self._missing("a pattern that was not recorded")
+        same &= np.abs(pilots - pilot).max(axis=1) <= 1e-9 * np.abs(pilots).max()
+        if not same.any():
+            raise self._missing("a pilot that was not recorded with its pattern")
+        return patterns[same.argmax()].tobytes(), pilots[same.argmax()].tobytes()
+
+    def _missing(self, what: str) -> InputError:
+        return InputError(
+            f"{self._path}: sample {self._used.total() + 1} of the schedule asks for {what}; "
+            "use the protocol, prior and seed of the measurement"
+        )
+
+
+class ReplayBench(Bench):
+    """Serves any part of the recorded schedule, in any order. Each run starts at the first frame."""
+
+    receiver: _ReplayReceiver
+
+    def __init__(
+        self,
+        path: Path,
+        system: System,
+        setup: dict[str, Any],
+        schedule: Schedule,
+        frames: list[list[Reading]],
+    ) -> None:
+        controller = SimulatedController((setup["shape"][0], setup["shape"][1]), system.reflection)
+        super().__init__(controller, _ReplayReceiver(path, controller, schedule, frames, setup["receiver"]))
+        self._path, self._system, self._held = path, system, len(frames)
+
+    @property
+    def system(self) -> System:
+        return self._system
+
+    def run(
+        self,
+        schedule: Schedule,
+        frames: int | None = None,
+        *,
+        record: FilePath | None = None,
+        resume: bool = False,
+        check: bool = False,
+        progress: Progress | None = None,
+    ) -> Capture:
+        """As Bench.run, but by default all the frames. It makes no check, and does not record over itself."""
+        if record is not None and Path(record).resolve() == self._path.resolve():
+            record, resume = None, False
+        return super().run(schedule, frames, record=record, resume=resume, check=False, progress=progress)
+
+    def _frame_count(self, frames: int | None) -> int:
+        return self._held if frames is None else count(f"frames from {self._path}", frames, most=self._held)
+
+    def _begin_frame(self, frame: int) -> None:
+        self.receiver.begin_frame(frame)

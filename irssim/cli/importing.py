@@ -1,0 +1,151 @@
+"""``irssim import``."""
+
+import cmath
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hal.errors import InputError
+from irssim.cli.common import ArrayOutOption, NoiseOption, check_array_output
+
+if TYPE_CHECKING:
+    from hal.reflection import Reflection
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def import_(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="SOURCE", help="A manifest, an .npz or .mat file, a SigMF or a BRISC file."),
+    ],
+    out: ArrayOutOption,
+    parameter: Annotated[
+        list[str] | None, _option("NAME", "Manifest: S21 by default; repeat for more.")
+    ] = None,
+    frequency: Annotated[
+        str | None, _option("HZ|all", "Manifest: one frequency, or a frame for each.")
+    ] = None,
+    columns: Annotated[str | None, _option("ri|db|ma", "Manifest: what unlabelled CSV columns hold.")] = None,
+    bits: Annotated[
+        int | None, _option("B", "Bits of a code, for evenly spaced phases; 1 by default.")
+    ] = None,
+    states: Annotated[
+        str | None, _option("LIST", "Each code's state: 1,-1 or -5.1@-170,-1.8@9 (dB@deg).")
+    ] = None,
+    elements: Annotated[int | None, _option("N", "If the last digit of a hex pattern is padded.")] = None,
+    key: Annotated[
+        list[str] | None, _option("ROLE=NAME", "Array file: such as samples=Y or codes=C:NT.")
+    ] = None,
+    schedule: Annotated[Path | None, _option("FILE", "SigMF: the schedule of one frame.")] = None,
+    samples_per_symbol: Annotated[
+        int | None, _option("S", "SigMF: samples to average for each pilot.")
+    ] = None,
+    offset: Annotated[int | None, _option("S", "SigMF: samples to skip at the start.")] = None,
+    configurations: Annotated[Path | None, _option("FILE", "BRISC: the list of patterns.")] = None,
+    subcarrier: Annotated[int | None, _option("I", "BRISC: one subcarrier, from 0; all by default.")] = None,
+    noise_power: NoiseOption = None,
+) -> None:
+    """Turn measurements from other software into a capture file.
+
+    \b
+    Example:
+      irssim import manifest.csv --parameter S21 --frequency 5.53e9 --out capture.npz
+      irssim import old.mat --key samples=Y:MT --key patterns=Phi:NT --out capture.npz
+    """
+    import drivers
+    from drivers.readers import foreign_sigmf
+    from hal.capture import Capture
+    from hal.files import arrays
+    from hal.recording.recording import is_recording
+    from hal.schedule import Schedule
+
+    check_array_output(out, source, schedule)
+    given = {
+        name: value for name, value in locals().items() if name in _FOR_ONE_KIND and value not in (None, [])
+    }
+    reflection, suffix = _reflection(bits, states), source.suffix.lower()
+    if is_recording(source) and schedule is None:
+        _allow(given, "a recording")
+        capture = Capture.load(source)
+    elif suffix in foreign_sigmf.SUFFIXES or source.with_name(f"{source.name}.sigmf-meta").is_file():
+        _allow(given, "SigMF", "schedule", "samples_per_symbol", "offset")
+        given["schedule"] = None if schedule is None else Schedule.load(schedule)
+        named = source if suffix in foreign_sigmf.SUFFIXES else source.with_name(f"{source.name}.sigmf-meta")
+        capture = drivers.import_sigmf(named, **given)
+    elif suffix == ".mat" and not key and "csi" in arrays.array_keys(source):
+        if frequency == "all":
+            del given["frequency"]
+        _allow(
+            given,
+            "BRISC, whose subcarriers are chosen with --subcarrier",
+            "configurations",
+            "subcarrier",
+            "bits",
+            "states",
+        )
+        capture = drivers.import_brisc(source, configurations, subcarrier=subcarrier, reflection=reflection)
+    elif suffix in arrays.SUFFIXES:
+        _allow(given, "an array file", "key", "bits", "states", "elements")
+        keys = {role: name for role, _, name in (item.partition("=") for item in key or [])}
+        capture = drivers.import_arrays(source, keys, reflection=reflection, elements=elements)
+    else:
+        _allow(given, "a manifest", "parameter", "frequency", "columns", "bits", "states", "elements")
+        capture = drivers.import_sweeps(
+            source,
+            parameter or (),
+            _hertz(frequency),
+            reflection=reflection,
+            elements=elements,
+            columns=columns,
+        )
+    if noise_power is not None:
+        capture = Capture(capture.schedule, capture.samples, noise_power)
+    capture.save(out)
+    print(f"Saved {out}: {capture}")
+
+
+_FOR_ONE_KIND = set(import_.__annotations__) - {"source", "out", "noise_power", "return"}
+
+
+def _allow(given: dict[str, Any], kind: str, *allowed: str) -> None:
+    """An option that would be ignored is a misunderstanding."""
+    for name in given:
+        if name not in allowed:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}")
+
+
+def _hertz(text: str | None) -> Any:
+    if text is None or text.lower() == "all":
+        return text and "all"
+    found = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?) ?(?:([kmg]?)hz)?", text.lower())
+    if not found:
+        raise InputError(f"--frequency must be like 5.53e9 or 5.53GHz, or all; got {text!r}")
+    return float(found[1]) * 1000 ** " kmg".index(found[2] or " ")
+
+
+def _reflection(bits: int | None, states: str | None) -> "Reflection | None":
+    from hal.reflection import Reflection
+
+    if states is None:
+        return None if bits is None else Reflection.quantised(bits)
+    try:
+        polar = [item.partition("@") for item in states.replace(" ", "").split(",")]
+        values = [
+            cmath.rect(10 ** (float(first) / 20), math.radians(float(angle)))
+            if at
+            else complex(first.replace("i", "j"))
+            for first, at, angle in polar
+        ]
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"--states must be like 1,-1 or 0.5+0.2j,-1 or -5.1@-170,-1.8@9; got {states!r}"
+        ) from None
+    if bits is not None and (len(values) - 1).bit_length() != bits:
+        raise InputError(f"--states lists {len(values)} states, which is not what --bits {bits} gives")
+    return Reflection.measured(values)
