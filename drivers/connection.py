@@ -46,13 +46,14 @@ class Connection(ABC):
         """Any way out but the normal one, Ctrl-C too, may leave a reply on its way."""
         if self._closed:
             raise DeviceError(f"{self.address}: is closed")
-        deadline = time.monotonic() + self._connect_timeout_s
+        deadline, tries = time.monotonic() + self._connect_timeout_s, 0
         while not self._in_step:
             try:
                 self._establish()
                 break
             except TransientError as error:
-                if time.monotonic() > deadline:
+                tries += 1
+                if tries > 1 and time.monotonic() > deadline:  # one lost reply may use up all the time
                     raise DeviceError(str(error)) from error
                 time.sleep(_SECONDS_BETWEEN_TRIES)
         self._in_step = False

@@ -43,6 +43,8 @@ class EmulatedFsw(ScpiDevice):
             "INSTrument:CREate[:NEW]": lambda kind, name: self.state.update(mode=kind.upper()),
             "INITiate[:IMMediate]": self._arm,
             "ABORt": lambda: setattr(self, "_is_armed", False),
+            "*OPC": lambda: self.state.update(reports_end=True),
+            "*ESR?": self._status,
             "TRACe:IQ:DATA:MEMory?": self._stored,
         }
 
@@ -54,10 +56,21 @@ class EmulatedFsw(ScpiDevice):
     def _arm(self) -> None:
         self._is_armed = True
 
-    def _wait(self) -> bytes | None:
+    def handle(self, line: bytes) -> bytes:
+        reply = b"" if self.state.get("blocked") else super().handle(line)
+        return b"" if self.state.get("blocked") else reply
+
+    def _has_ended(self) -> bool:
         if self.steady_carrier:
             self.transmit(np.eye(1, len(self._room.direct), dtype=complex), self.state["length"])
-        return b"" if self._is_armed else None
+        return not self._is_armed
+
+    def _wait(self) -> None:
+        """Waiting for a trigger that does not come blocks all further commands."""
+        self.state["blocked"] = not self._has_ended()
+
+    def _status(self) -> str:
+        return str(int(self._has_ended() and self.state.pop("reports_end", False)))
 
     def _stored(self) -> str | bytes:
         if self.state.get("mode") != "IQ" or self._record is None:

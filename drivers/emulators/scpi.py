@@ -104,7 +104,7 @@ class ScpiDevice:
             "*RST": self._reset,
             "*CLS": self.errors.clear,
             "*WAI": self._wait,
-            "*OPC?": lambda: self._spelt(1) if self._wait() is None else None,
+            "*OPC?": self._completion,
             "SYSTem:ERRor[:NEXT]?": self._next_error,
             "FORMat[:DATA]": self._set_format,
             "FORMat[:DATA]?": lambda: (
@@ -116,9 +116,12 @@ class ScpiDevice:
         self.state = {setting.name: setting.default for setting in self.SETTINGS.values()}
         self._bits = 0
 
-    def _wait(self) -> bytes | None:
-        """Return None once the acquisition has ended, or silence if it never will."""
-        return None
+    def _wait(self) -> None:
+        """Return once the acquisition has ended."""
+
+    def _completion(self) -> str:
+        self._wait()
+        return self._spelt(1)
 
     def _joined(self, replies: list[bytes]) -> bytes:
         return b";".join(replies) + b"\n"

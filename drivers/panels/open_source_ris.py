@@ -72,9 +72,14 @@ class OpenSourceRis(SerialPanel):
         # The lone LF ends any truncated command. Replies keep their order, so once this one has come,
         # no #OK from an earlier try can follow.
         self.link.send(b"\n?SerialNo\n")
-        while not (found := _SERIAL_NUMBER.fullmatch(line := self.link.read_line())):
-            if line == b"#READY!":
-                raise TransientError(f"{self.address}: the panel keeps rebooting; check its supply")
+        try:
+            while not (found := _SERIAL_NUMBER.fullmatch(line := self.link.read_line())):
+                if line == b"#READY!":
+                    raise TransientError(f"{self.address}: the panel keeps rebooting; check its supply")
+        except TransientError as error:
+            if self.identity is not None:
+                raise
+            raise TransientError(f"{error}. The panel needs firmware 1.1; 1.0 does not answer") from error
         return f"Open Source RIS, serial no. {found[1].decode().strip()}"
 
     def latch(self, codes: Integers) -> None:

@@ -39,7 +39,7 @@ class Instrument(Connection):
         self._identity: str | None = None
         self._settings: dict[str, object] = {}
         self._rf_may_be_on = False
-        self._preset_s = timeout_s  # a preset may take several times as long as a reply
+        self._timeout_s = timeout_s
         atexit.register(self.close)
         self._open()
 
@@ -135,6 +135,6 @@ class Instrument(Connection):
                     self._link.reopen()
                 self._link.query(command, "*IDN?")
                 return
-            except DeviceError:
+            except (DeviceError, KeyboardInterrupt):  # an impatient second Ctrl-C must not leave it on
                 continue
         warnings.warn(f"{self.address}: could not be reached to switch its RF off", DataWarning, stacklevel=2)

@@ -15,7 +15,7 @@ class KeysightPna(Vna):
         is_old = "E836" in str(self._identity)  # these have two ports, and no query for it
         self._check_ports(2 if is_old else self._number(self._link.query("SYST:CAP:HARD:PORT:COUN?")))
         self._rf_may_be_on = True
-        self._acquire("*CLS", "SYST:FPR", "OUTP OFF", "*OPC?", seconds=self._preset_s)
+        self._acquire("*CLS", "SYST:FPR", "OUTP OFF", "*OPC?", seconds=self._timeout_s)
         self._set("DISP:WIND1:STAT ON")
         for index, (antenna, user) in enumerate(self._pairs, start=1):
             parameter = f"S{antenna}{'_' * (max(antenna, user) > 9)}{user}"

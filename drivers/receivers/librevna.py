@@ -30,7 +30,7 @@ class LibreVna(Vna):
                 f"{self.address}: LibreVNA-GUI {version} does not wait for the end of a sweep; install 1.6.0 or later"
             )
         self._check_ports(2)
-        self._errors()  # reading clears what an earlier client left
+        self._errors("*CLS")  # also cancels the *OPC? of a sweep that timed out, whose reply would come later
         if self._link.query(":DEV:CONN?") == "Not connected":
             raise DeviceError(
                 f"{self.address}: LibreVNA-GUI has no device; plug it in and connect to it there"

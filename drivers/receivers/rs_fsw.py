@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from drivers.receivers.instrument import Instrument
-from hal.devices import Reading
+from hal.devices import Reading, TransientError
 from hal.errors import InputError
 from hal.values import Complex, count, number, positive, power
 
@@ -71,11 +71,11 @@ class RsFsw(Instrument):
             if length != self._record_length:
                 self._set(f"TRAC:IQ:RLEN {length}")
                 self._record_length = round(self._read_back("TRAC:IQ:RLEN?", "the record length", length))
-            self._set("INIT:IMM")
+            self._set("*CLS;INIT:IMM;*OPC")
             if self._transmitter is not None:
                 time.sleep(self._arming_s)
                 self._transmitter(pilots)
-            self._acquire("*OPC?", seconds=length / self._rate_hz)
+            self._await_record(length / self._rate_hz)
             # TRAC:IQ:DATA? would start a new capture.
             volts = self._complex_block("TRAC:IQ:DATA:MEM?", length, "<f4")
             self._require_no_errors()
@@ -87,10 +87,20 @@ class RsFsw(Instrument):
             return Reading(pilots @ samples, noise * float(power(pilots).mean()))
         return Reading(samples, noise)
 
+    def _await_record(self, seconds: float) -> None:
+        """By polling: after a missed trigger, *OPC? would block all commands until a device clear."""
+        deadline = time.monotonic() + self._timeout_s + 2 * seconds
+        while not round(self._number(self._link.query("*ESR?"))) & 1:
+            if time.monotonic() > deadline:
+                raise TransientError(
+                    f"{self.address}: no trigger came within {self._timeout_s:g} s; check its cable"
+                )
+            time.sleep(0.001)
+
     def _configure(self) -> dict[str, object]:
         # ABOR ends a wait for a trigger that never came.
         self._acquire(
-            "ABOR", "*RST", "*CLS", "INST:CRE:NEW IQ,'IQ Analyzer'", "*OPC?", seconds=self._preset_s
+            "ABOR", "*RST", "*CLS", "INST:CRE:NEW IQ,'IQ Analyzer'", "*OPC?", seconds=self._timeout_s
         )
         self._record_length = 0
         self._set(

@@ -14,7 +14,7 @@ class RsZnb(Vna):
     def _configure(self) -> dict[str, object]:
         self._check_ports(self._number(self._link.query("INST:PORT:COUN?")))
         self._rf_may_be_on = True
-        self._acquire("*RST", "*CLS", "OUTP OFF", "*OPC?", seconds=self._preset_s)
+        self._acquire("*RST", "*CLS", "OUTP OFF", "*OPC?", seconds=self._timeout_s)
         self._set("INIT1:CONT OFF")
         for index, (antenna, user) in enumerate(self._pairs, start=1):
             width = 2 if max(antenna, user) > 9 else 1

@@ -40,7 +40,12 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. The exit status is 0, 2 for bad input, or 1 for a failure at run time."""
     arguments = sys.argv[1:] if arguments is None else arguments
     # A polite kill must unwind like Ctrl-C does, so that the RF is switched off and files are closed.
-    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    previous = {
+        ending: signal.signal(ending, lambda number, _: sys.exit(128 + number))
+        for ending in endings
+        if signal.getsignal(ending) != signal.SIG_IGN  # as under nohup
+    }
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", DataWarning)
@@ -51,7 +56,8 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         _fail(error)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for ending, handler in previous.items():
+            signal.signal(ending, handler)
 
 
 def _fail(error: Exception) -> NoReturn:

@@ -48,6 +48,7 @@ def emulate(
 
     if out.is_file() and not out.read_bytes().startswith(_MARK.encode().strip()):
         raise InputError(f"{out}: exists, and emulate did not write it; choose another --out")
+    print("Drawing a channel with Sionna...", flush=True)
     one_by_one = receiver.lower() in ("librevna", "rs-fsw")
     scene, model = _small_lab(1 if one_by_one else 2) if scenario is None else irssim.load_scenario(scenario)
     if receiver.lower() == "rs-fsw" and scene.system.num_users > 1:

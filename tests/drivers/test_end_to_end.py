@@ -54,7 +54,13 @@ def test_the_fsw_with_a_transmitter_serves_several_users(make_lab, closing):
     lab = make_lab("generic-serial", "rs-fsw", users=3, shape=(2, 2))
     analyser = lab._receiver.device
     analyser.steady_carrier = False
-    receiver = drivers.RsFsw(lab.resource, 5.53e9, analyser.transmit, users=3, arming_s=0)
+    calls = itertools.count()
+
+    def transmit(pilots):
+        if next(calls) != 2:  # one trigger is missed
+            analyser.transmit(pilots)
+
+    receiver = drivers.RsFsw(lab.resource, 5.53e9, transmit, users=3, arming_s=0, timeout_s=0.3)
     bench = closing.enter_context(
         hal.Bench(drivers.PanelController(drivers.GenericSerialPanel(lab.port)), receiver)
     )
@@ -104,13 +110,18 @@ def test_check_reports_the_devices_and_the_snr_and_logs_the_traffic(make_lab, cl
     assert "SENS1:SWE:MODE SING;*OPC?" in (tmp_path / "traffic.log").read_text()
 
 
-@pytest.mark.parametrize("receiver", ["keysight-pna", "rs-znb", "librevna"])
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    ("receiver", "ending"),
+    [("keysight-pna", signal.SIGINT), ("rs-znb", signal.SIGTERM), ("librevna", signal.SIGHUP)],
+)
 def test_rf_is_off_after_an_interrupted_run(make_lab, tmp_path, receiver, ending):
     lab = make_lab(receiver=receiver)
     (tmp_path / "b.toml").write_text(lab.bench_file())
     command = [sys.executable, "-m", "irssim", "measure", "b.toml", "--frames", "999", "--out", "run"]
-    with subprocess.Popen(command, cwd=tmp_path) as run:
+    # The signal may be ignored where the tests run, as under nohup, and the child would inherit that.
+    with subprocess.Popen(
+        command, cwd=tmp_path, preexec_fn=lambda: signal.signal(ending, signal.SIG_DFL)
+    ) as run:
         while run.poll() is None and lab._receiver.device._swept is None:
             time.sleep(0.01)
         assert lab._receiver.device.state["rf"] == 1

@@ -167,7 +167,7 @@ def test_librevna(scripted):
     text = """
         *IDN? => LibreVNA,LibreVNA-GUI,2068,1.6.1
         *IDN? => LibreVNA,LibreVNA-GUI,2068,1.6.1
-        *ESR? => 32
+        *CLS !
         :DEV:CONN? => 2068
         :DEV:MODE VNA !
         :VNA:SWEEP FREQUENCY !
@@ -225,8 +225,9 @@ def test_rs_fsw(scripted):
         DISP:WIND:TRAC:Y:SCAL:RLEV? => -10
         TRAC:IQ:RLEN 200000 !
         TRAC:IQ:RLEN? => 200000
-        INIT:IMM !
-        *OPC? => 1
+        *CLS;INIT:IMM;*OPC !
+        *ESR? => 0
+        *ESR? => 1
     """)
     data = (
         b"TRAC:IQ:DATA:MEM?",
