@@ -62,9 +62,9 @@ def import_arrays(
         patterns = _coefficients(arrays[form], form, reflection, elements)
         length = len(patterns)
         pilots, samples = arrays.get("pilots", np.ones(length)), arrays["samples"]
-        if pilots.size == length:
+        if pilots.shape in [(length,), (1, length)]:
             pilots = pilots.reshape(length, 1)
-        if samples.size == length:
+        if samples.shape in [(length,), (1, length)]:
             samples = samples.reshape(length, 1)
         if samples.ndim < 2 or samples.shape[-2] != length:
             raise InputError(

@@ -70,6 +70,8 @@ def _read(path: Path) -> Any:
             recording = sigmf.fromfile(str(path))
             if problem := _datatype_problem(recording.get_global_info()):
                 raise InputError(problem)
+            if any(segment.get("core:header_bytes") for segment in recording.get_captures()[1:]):
+                raise InputError("has headers between its samples; convert it to a conforming data file")
             require_memory("the recording", 3.0 * recording.sample_count * recording.num_channels, "cut it")
             values = recording[:]  # read_samples() would round 64-bit floats to 32
     except InputError:

@@ -24,7 +24,13 @@ def read_touchstone(path: Path) -> dict[str, Trace]:
         raise InputError("holds no data")
     if not any("." in line for line in data):
         lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
-    stream = io.StringIO("\n".join(filter(None, lines)) + "\n")
+    if not any(line.startswith("[") for line in lines):
+        _check_row_lengths(lines, path.suffix.lower())
+    text = "\n".join(_option_line(line) if line.startswith("#") else line for line in lines if line) + "\n"
+    if re.search(r"\[matrix format\]\s*(lower|upper)", text, re.IGNORECASE):
+        # Half a matrix is symmetric, so the order means nothing. With 21_12, scikit-rf leaves S21 unset.
+        text = text.replace("21_12", "12_21")
+    stream = io.StringIO(text)
     stream.name = f"sweep{path.suffix.lower()}"
     try:
         with warnings.catch_warnings():
@@ -51,3 +57,25 @@ def read_touchstone(path: Path) -> dict[str, Trace]:
         parameter_name(to + 1, source + 1): Trace(frequencies, matrices[:, to, source])
         for to, source in np.ndindex(matrices.shape[1:])
     }
+
+
+def _check_row_lengths(lines: list[str], suffix: str) -> None:
+    """The parser reads numbers across lines, so rows of another length would slide into each other."""
+    allowed = {".s1p": (3,), ".s2p": (9, 5)}.get(suffix)  # 5 is a row of noise data
+    for number, line in enumerate(lines, start=1):
+        if allowed and line[:1] not in ("", "#") and len(line.split()) not in allowed:
+            raise InputError(
+                f"line {number} has {len(line.split())} values, and a {suffix} row has {allowed[0]}; "
+                "the file is cut short, or has the wrong suffix"
+            )
+
+
+def _option_line(line: str) -> str:
+    """The standard lets options be left out or come in any order, and scikit-rf does not."""
+    resistance = re.search(r"\br\s+(\S+)", line, re.IGNORECASE)
+    words = line.replace(resistance[0] if resistance else "", "").lower().lstrip("#").split()
+    groups = [("ghz", "mhz", "khz", "hz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri")]  # defaults first
+    if unknown := set(words).difference(*groups):
+        raise InputError(f"its option line has the unknown word {unknown.pop()!r}")
+    chosen = [next((word for word in words if word in group), group[0]) for group in groups]
+    return f"# {' '.join(chosen)} r {resistance[1] if resistance else 50}"

@@ -19,6 +19,7 @@ _PARTS = {
     "mag": "mag|magnitude|lin|lin ?mag",
     "deg": r"deg|ang|angle|°|(?:phase|angle) ?\((?:deg|°)\)",
     "rad": r"rad|(?:phase|angle) ?\(rad\)",
+    "phase": "phase",
 }
 _UNLABELLED = {"ri": ("real", "imag"), "db": ("db", "deg"), "ma": ("mag", "deg")}
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
@@ -64,23 +65,24 @@ def _traces(block: list[Row], columns: str | None) -> dict[str, Trace]:
                 f"line {line} has {len(cells)} cells and the header {len(header)}; it is cut short, or has "
                 "decimal commas between commas, which is ambiguous"
             )
-    table = numbers(rows)
     unit = re.search("[kmg]?hz", header[0].lower())
     labels = [_label(cell) for cell in header[1:]]
     if not any(labels):
         if len(header) == 2:
-            return {"S21": Trace(table[:, 0], None)}
+            return {"S21": Trace(numbers(rows)[:, 0], None)}
         if columns is None or len(header) != 3:
             raise InputError(
                 f"the header {header[1:4]} does not say what the columns hold; pass --columns ri, db or ma"
             )
-        labels = [("", part) for part in look_up(_UNLABELLED, columns, "--columns")]
+        labels = [(_parameter(header[1]) or "", part) for part in look_up(_UNLABELLED, columns, "--columns")]
+    used = [0, *(place for place, label in enumerate(labels, start=1) if label)]
+    table = numbers([(line, [cells[place] for place in used]) for line, cells in rows])
     parts: dict[str, dict[str, Reals]] = defaultdict(dict)
-    for label, values in zip(labels, table.T[1:], strict=True):
-        if label is not None:
-            if label[1] in parts[label[0]]:
-                raise InputError(f"line {first}: {label[0]} stands twice, which is ambiguous")
-            parts[label[0]][label[1]] = values
+    for (name, labelled), values in zip(filter(None, labels), table.T[1:], strict=True):
+        part = _with_unit(labelled, values, columns)
+        if part in parts[name]:
+            raise InputError(f"line {first}: {name} stands twice, which is ambiguous")
+        parts[name][part] = values
     frequencies = table[:, 0] * _UNITS[unit[0] if unit else "hz"]
     return {name: Trace(frequencies, _joined(given)) for name, given in parts.items()}
 
@@ -88,12 +90,29 @@ def _traces(block: list[Row], columns: str | None) -> dict[str, Trace]:
 def _label(cell: str) -> tuple[str, str] | None:
     """The trace's name and the part, from S21(DB), re:Trc1_S21, S21_Real or the like."""
     for part, words in _PARTS.items():
-        forms = rf"(?:{words})[: ](.+)|(.+?) ?[(\[](?:{words})[)\]]|(.+?)[ _](?:{words})|()(?:{words})"
+        forms = rf"(?:{words})[: ](.+)|(?:{words})\((s[\d_]+)\)|(.+?) ?[(\[](?:{words})[)\]]|(.+?)[ _](?:{words})|()(?:{words})"
         if found := re.fullmatch(forms, cell, re.IGNORECASE):
             name = next(group for group in found.groups() if group is not None).upper()
-            parameter = re.search(r"(?<![A-Z])S(\d+_\d+|\d\d)(?!\d)", name)
-            return parameter[0] if parameter else name.strip('" '), part
+            return _parameter(name) or name.strip('" '), part
     return None
+
+
+def _parameter(text: str) -> str | None:
+    found = re.search(r"(?<![A-Z])S(\d+_\d+|\d\d)(?!\d)", text.upper())
+    return found[0] if found else None
+
+
+def _with_unit(part: str, values: Reals, columns: str | None) -> str:
+    """Settle a label that states no unit."""
+    if part == "mag" and columns == "db":
+        return "db"
+    if part == "mag" and (values < 0).any():
+        raise InputError("has negative magnitudes; if they are in dB, pass --columns db")
+    if part == "phase" and columns is None and np.abs(values).max() <= 2 * np.pi:
+        raise InputError(
+            "its phase may be in degrees or radians; pass --columns db or ma for degrees, or label it (rad)"
+        )
+    return "deg" if part == "phase" else part
 
 
 def _joined(parts: dict[str, Reals]) -> Complex | None:

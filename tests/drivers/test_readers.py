@@ -69,6 +69,8 @@ def test_files_as_people_save_them(tmp_path, how):
     ("text", "options"),
     [
         ("# Version 1.00\nfreq[Hz];re:Trc1_S21;im:Trc1_S21;\n1,0E9;0,0;0,1;\n", {}),
+        ("Freq(Hz),Im(S21),Re(S21),note\n1e9,0.1,0,checked\n", {}),
+        ("Freq(Hz),S21_Magnitude,S21_Phase\n1e9,-20,90\n", {"columns": "db"}),
         ("Frequency (GHz),S21_Real,S21_Imaginary\n1,0,0.1\n", {}),
         ("Freq(Hz),S21 Log Mag(dB),S21 Phase(°)\n1e9,-20,90\n", {}),
         ("Frequency, Formatted Data, Formatted Data\n1e9, -20, 90\n", {"columns": "db"}),
@@ -112,6 +114,8 @@ def test_ports_become_antennas_and_users_and_repeated_points_give_the_noise(tmp_
         ({"a": PNA.replace("-20.0,90", "-200,45").replace("-40,180.0", "-200,45")}, "did not measure"),
         ({"b": S2P.replace("0 0.1", "0 0").replace("-0.01", "0")}, "did not measure"),
         ({"b": S2P[:-8]}, "cut short"),
+        ({"b": "# GHz S RI\n1 .1 .2\n2 .3 .4\n3 .5 .6\n"}, "wrong suffix"),
+        ({"a": "Freq(Hz),S21_Magnitude,S21_Angle\n1e9,-40,90\n"}, "negative magnitudes"),
         ({"b": S2P.replace("\n1 ", "\n3 ")}, "frequencies fall"),
         ({"b": pickle.dumps({"harmless": 1})}, "binary"),
     ],
@@ -190,6 +194,14 @@ def test_a_public_touchstone_file_with_half_a_matrix(tmp_path):
         assert_close(
             one_sweep(tmp_path, shared("samples/touchstone/ex_6.ts"), parameter)[0], polar(0.40, -42.20)
         )
+
+
+def test_a_two_port_half_matrix_and_options_in_any_order(tmp_path):
+    header = "[Version] 2.0\n# RI R 50 GHz\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n[Matrix Format] Lower\n"
+    (tmp_path / "a.ts").write_text(
+        header + "[Number of Frequencies] 1\n[Network Data]\n1 .1 .1 .3 .4 .2 .2\n[End]\n"
+    )
+    assert_close(one_sweep(tmp_path, "a.ts", "S21"), [0.3 + 0.4j])
 
 
 def test_public_csv_files(tmp_path):
