@@ -17,6 +17,7 @@ from .estimators.bals import BalsMapEstimator as BalsMapEstimator
 from .estimators.base import Estimate as Estimate
 from .estimators.base import Estimator as Estimator
 from .estimators.krf import KrfEstimator as KrfEstimator
+from .estimators.link import LinkEstimator as LinkEstimator
 from .estimators.lmmse import LmmseEstimator as LmmseEstimator
 from .estimators.ls import LsEstimator as LsEstimator
 from .estimators.map import MapEstimator as MapEstimator
@@ -24,6 +25,7 @@ from .estimators.map_published import PublishedMapEstimator as PublishedMapEstim
 from .estimators.ml import MlEstimator as MlEstimator
 from .estimators.on_off import OnOffEstimator as OnOffEstimator
 from .estimators.two_step import TwoStepEstimator as TwoStepEstimator
+from .learning.learn import learn as learn
 from .plots.estimate import plot_estimate as plot_estimate
 from .scene.arrays import LinearArray as LinearArray
 from .scene.arrays import PlanarArray as PlanarArray
@@ -41,8 +43,10 @@ from .studies.study import Study as Study
 from .studies.study_file import load_study as load_study
 from .studies.sweep import Sweep as Sweep
 from .training.always_on import AlwaysOn as AlwaysOn
+from .training.designed import Designed as Designed
 from .training.on_off import OnOff as OnOff
 from .training.per_user import PerUser as PerUser
 from .training.protocol import TrainingProtocol as TrainingProtocol
 from .validation import Holdout as Holdout
 from .validation import holdout as holdout
+from .yardstick import linearised_nmse_db as linearised_nmse_db

@@ -90,7 +90,7 @@ def _traces(block: list[Row], columns: str | None) -> dict[str, Trace]:
 def _label(cell: str) -> tuple[str, str] | None:
     """The trace's name and the part, from S21(DB), re:Trc1_S21, S21_Real or the like."""
     for part, words in _PARTS.items():
-        forms = rf"(?:{words})[: ](.+)|(?:{words})\((s[\d_]+)\)|(.+?) ?[(\[](?:{words})[)\]]|(.+?)[ _](?:{words})|()(?:{words})"
+        forms = r"@[: ](.+)|@\((s[\d_]+)\)|(.+?) ?[(\[]@[)\]]|(.+?)[ _]@|()@".replace("@", f"(?:{words})")
         if found := re.fullmatch(forms, cell, re.IGNORECASE):
             name = next(group for group in found.groups() if group is not None).upper()
             return _parameter(name) or name.strip('" '), part

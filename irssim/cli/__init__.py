@@ -12,6 +12,7 @@ from irssim.cli.demo import demo
 from irssim.cli.emulate import emulate
 from irssim.cli.estimate import estimate
 from irssim.cli.importing import import_
+from irssim.cli.learn import learn
 from irssim.cli.measure import measure
 from irssim.cli.recordings import export, info
 from irssim.cli.schedule import schedule
@@ -20,7 +21,7 @@ from irssim.cli.studies import reproduce, run
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, schedule, estimate, run, reproduce, measure, emulate, info, export, import_):
+for command in (demo, schedule, estimate, run, reproduce, measure, emulate, info, export, import_, learn):
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -8,7 +8,7 @@ import typer
 from irssim.table import format_table
 
 _POWERS_DBM = (0.0, 7.5, 15.0, 22.5, 30.0)
-_FRAMES = 50
+_FRAMES = 12
 
 
 def demo(
@@ -37,8 +37,8 @@ def demo(
     channel = environment.draw(_FRAMES, seed=2)
     schemes: dict[str, tuple[irssim.TrainingProtocol, irssim.Estimator]] = {
         "map, no prior": (irssim.AlwaysOn("none"), irssim.MapEstimator()),
-        "map, no steering": (irssim.AlwaysOn("none"), irssim.MapEstimator(prior)),
         "map-published (the paper)": (irssim.AlwaysOn(), irssim.PublishedMapEstimator(prior)),
+        "link (ours)": (irssim.AlwaysOn(), irssim.LinkEstimator(prior)),
     }
     curves: dict[str, list[float]] = {name: [] for name in schemes}
     with threadpool_limits(1):

@@ -9,7 +9,7 @@ from hal.errors import concerning, look_up
 from irssim.cli.common import CaptureArgument, NoiseOption, PriorOption, check_array_output, load_prior
 from irssim.table import format_table
 
-_NAMES = "map, map-published, ml, two-step, ls, krf, lmmse, bals, bals-map or on-off."
+_NAMES = "map, map-published, ml, two-step, ls, krf, lmmse, bals, bals-map, on-off or link."
 
 
 def estimate(
@@ -57,11 +57,14 @@ def estimate(
 
     print(data)
     gains = [power(found.cascaded).mean((0, 2, 3)), power(found.direct).mean((0, 2))]
-    print(
-        format_table(
-            ["user", "gain per element (dB)", "direct gain (dB)"],
-            [[k + 1, *(decibels(gain[k]) for gain in gains)] for k in range(data.sizes[2])],
+    header = ["user", "gain per element (dB)", "direct gain (dB)"]
+    if found.expected_error is not None:
+        header.append("expected NMSE (dB)")
+        gains.append(
+            found.expected_error.sum(0) / (power(found.cascaded).sum((0, 2, 3)) + found.expected_error.sum(0))
         )
+    print(
+        format_table(header, [[k + 1, *(decibels(gain[k]) for gain in gains)] for k in range(data.sizes[2])])
     )
     if out is not None:
         print(f"Saved {out}")

@@ -14,7 +14,7 @@ def schedule(
     users: Annotated[int, typer.Option(metavar="K", help="Users, counting each antenna of a user.")],
     out: ArrayOutOption,
     protocol: Annotated[
-        str, typer.Option(metavar="NAME", help="always-on, per-user or on-off.")
+        str, typer.Option(metavar="NAME", help="always-on, per-user, on-off or designed.")
     ] = "always-on",
     prior: PriorOption = None,
     bits: Annotated[int | None, typer.Option(metavar="B", help="Phase bits; any phase if left out.")] = None,

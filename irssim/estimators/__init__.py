@@ -5,6 +5,7 @@ from collections.abc import Callable
 from irssim.estimators.bals import BalsEstimator, BalsMapEstimator
 from irssim.estimators.base import Estimator
 from irssim.estimators.krf import KrfEstimator
+from irssim.estimators.link import LinkEstimator
 from irssim.estimators.lmmse import LmmseEstimator
 from irssim.estimators.ls import LsEstimator
 from irssim.estimators.map import MapEstimator
@@ -24,4 +25,5 @@ ESTIMATORS: dict[str, Callable[..., Estimator]] = {
     "bals": BalsEstimator,
     "bals-map": BalsMapEstimator,
     "on-off": OnOffEstimator,
+    "link": LinkEstimator,
 }

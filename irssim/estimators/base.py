@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hal.capture import Capture
 from hal.errors import InputError, concerning
@@ -22,11 +23,15 @@ class Estimate:
         direct: [F, K, M].
         objective: From iterative estimators, what they maximise after each sweep [F, S]. A frame that
             stopped early keeps its last value.
+        expected_error: From `link`, the squared error that it expects of each user's cascaded channel [F, K].
+        failed: From `link`, whether a frame's fit is worse than the noise explains [F].
     """
 
     cascaded: Complex
     direct: Complex
     objective: Reals | None = None
+    expected_error: Reals | None = None
+    failed: NDArray[np.bool_] | None = None
 
     def __post_init__(self) -> None:
         settle(self, cascaded=complex_array("cascaded", self.cascaded, "FKMN"))
@@ -43,7 +48,9 @@ class Estimate:
     @classmethod
     def load(cls, path: FilePath) -> Self:
         """Read an .npz or .mat file."""
-        arrays = read_arrays(path, ["cascaded", "direct"], ["objective"])
+        arrays = read_arrays(path, ["cascaded", "direct"], ["objective", "expected_error", "failed"])
+        if "failed" in arrays:
+            arrays["failed"] = arrays["failed"].ravel().astype(bool)
         for key, axes in (("cascaded", 4), ("direct", 3)):  # MATLAB drops last axes of length 1
             arrays[key] = arrays[key].reshape(arrays[key].shape + (1,) * (axes - arrays[key].ndim))
         with concerning(path):

@@ -32,7 +32,7 @@ class MapEstimator(IterativeEstimator):
         noise = required_noise_power(capture)
         stopping = Stopping(self.max_sweeps, self.tolerance)
         cascaded, costs = alternate(
-            capture, self._terms(capture, noise), common_link_start(capture), stopping
+            capture, self._terms(capture, noise), common_link_start(capture, self.prior), stopping
         )
         warn_of_misfit(misfit(capture, cascaded, noise))
         return Estimate(cascaded, direct_channel(capture, cascaded, self.prior, noise), -costs / noise)

@@ -16,11 +16,13 @@ from irssim.channels.channel import Channel, Environment
 from irssim.channels.statistics import Statistics
 from irssim.estimators.base import Estimate, Estimator
 from irssim.estimators.krf import KrfEstimator
+from irssim.learning.learn import learn
 from irssim.scene.scenario import Scenario
 from irssim.simulation import simulated_bench
 from irssim.studies.scheme import Scheme
 from irssim.training.per_user import PerUser
 from irssim.training.protocol import TrainingProtocol
+from irssim.yardstick import linearised_nmse_db
 
 Key = tuple[int, int, int]  # the sweep's point, the drop and the first frame
 Sums = dict[str, dict[str, float]]  # by scheme and quantity, summed over frames
@@ -53,6 +55,7 @@ class Chunk:
     scenario: Scenario
     environment: Environment
     schemes: Sequence[Scheme]
+    yardstick: bool
 
     def stream(self, stream: Stream) -> np.random.Generator:
         """The same for every scheme and point, so that their differences are not noise."""
@@ -112,7 +115,12 @@ def _prior(chunk: Chunk, scheme: Scheme, scenario: Scenario) -> Statistics | Non
         return chunk.environment.statistics
     rng = random_stream(chunk.seed, Stream.CALIBRATION, chunk.key[1])
     bench = simulated_bench(scenario, chunk.environment.draw(scheme.calibration_frames, rng), rng)
-    return Statistics.from_estimates(KrfEstimator().estimate(bench.run(PerUser().schedule(scenario))))
+    capture = bench.run(PerUser().schedule(scenario))
+    return (
+        learn(capture)
+        if scheme.prior == "learned"
+        else Statistics.from_estimates(KrfEstimator().estimate(capture))
+    )
 
 
 def _run_scheme(
@@ -132,7 +140,15 @@ def _run_scheme(
         estimate = parts.estimator.estimate(capture)
         seconds = time.perf_counter() - started
         sums.update(_score(estimate, heard) | {"seconds": seconds, "pilots": step * schedule.num_samples})
-    return dict(sums)
+    totals: dict[str, float] = dict(sums)
+    if chunk.yardstick and chunk.key[2] == 0:
+        totals["linearised_nmse_db"] = linearised_nmse_db(
+            capture.schedule,
+            chunk.environment.statistics,
+            parts.scenario.noise_power,
+            direct_removed=scheme.known_direct,
+        )
+    return totals
 
 
 def _score(estimate: Estimate, channel: Channel) -> dict[str, float]:
@@ -145,4 +161,6 @@ def _score(estimate: Estimate, channel: Channel) -> dict[str, float]:
     per_frame |= {"error*error": error**2, "error*gain": error * gain, "gain*gain": gain**2}
     if estimate.objective is not None:
         per_frame["objective"] = estimate.objective[:, -1]
+    if estimate.expected_error is not None:
+        per_frame["expected_error"] = estimate.expected_error
     return {name: float(values.sum()) for name, values in per_frame.items()}

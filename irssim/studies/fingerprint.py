@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import json
 from collections.abc import Mapping
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from functools import partial
 from types import CodeType
 from typing import Any
@@ -31,8 +31,12 @@ def describe(value: Any) -> Any:
     if inspect.isclass(value) or inspect.isfunction(value):
         return _code(value)
     if is_dataclass(value):
-        # An optional field that is not in use stays out, so that adding one later changes no description.
-        used = [f.name for f in fields(value) if f.default is MISSING or getattr(value, f.name) is not None]
+        # A field whose default is None or False stays out while unused, so adding one changes no description.
+        used = [
+            f.name
+            for f in fields(value)
+            if not (getattr(value, f.name) is f.default and f.default in (None, False))
+        ]
         return {"type": _code(type(value)), **{name: describe(getattr(value, name)) for name in used}}
     if hasattr(value, "__dict__") and not inspect.ismodule(value):
         return {"type": _code(type(value)), **describe(vars(value))}

@@ -13,6 +13,7 @@ from irssim.studies.scheme import Scheme
 from irssim.studies.study import Study
 from irssim.studies.sweep import Sweep
 from irssim.training.always_on import AlwaysOn
+from irssim.training.designed import Designed
 from irssim.training.on_off import OnOff
 from irssim.training.per_user import PerUser
 
@@ -28,8 +29,15 @@ _AFTER_POWER = (_PROPOSED, _RANDOM, _LMMSE, _ON_OFF)  # the paper drops BALS aft
 
 def _power(quick: bool) -> Study:
     schemes = [_PROPOSED, _RANDOM, _LMMSE, _BALS, _BALS_MAP, _ON_OFF]
+    few = 10 if quick else None
+    schemes += [
+        Scheme("link (ours)", AlwaysOn("sca"), "link", max_frames=few),
+        Scheme("link, designed (ours)", Designed(steps=20 if quick else None), "link", max_frames=few),
+    ]
     sweep = Sweep(power_dbm=[0, 7.5, 15, 22.5, 30])
-    return Study(Scenario.paper(), schemes, sweep, frames=100 if quick else 1000, chunk_frames=100)
+    return Study(
+        Scenario.paper(), schemes, sweep, frames=100 if quick else 1000, chunk_frames=50 if quick else 500
+    )
 
 
 def _convergence(quick: bool) -> Study:

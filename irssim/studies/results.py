@@ -87,6 +87,7 @@ class Results:
             "pilots",
             "nmse_db",
         ]
+        columns += ["linearised_nmse_db"] * (self.rows[0].get("linearised_nmse_db") is not None)
         return format_table(columns, [[row[name] for name in columns] for row in self.rows], most_rows=60)
 
 
@@ -140,6 +141,10 @@ def _measures(sums: Mapping[str, float]) -> Row:
         "nmse_db": decibels(nmse),
         "nmse_low_db": low,
         "nmse_high_db": high,
+        "expected_nmse_db": decibels(sums["expected_error"] / sums["gain"])
+        if "expected_error" in sums
+        else None,
+        "linearised_nmse_db": sums.get("linearised_nmse_db"),
         "objective": sums["objective"] / frames if "objective" in sums else None,
         "seconds_per_frame": sums["seconds"] / frames,
     }

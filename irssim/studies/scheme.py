@@ -13,7 +13,7 @@ from irssim.estimators.base import Estimator
 from irssim.training import PROTOCOLS
 from irssim.training.protocol import TrainingProtocol
 
-_PRIORS = {name: name for name in ("exact", "none", "sample")}
+_PRIORS = {name: name for name in ("exact", "none", "sample", "learned")}
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Scheme:
         protocol: A protocol, or the name of one.
         estimator: The name of an estimator, or a class that is built as ``estimator(prior=..., **options)``.
         prior: What the protocol and the estimator know. "exact" is the environment's statistics, "none" is
-            nothing, and "sample" is the covariance of estimates from calibration frames. Or fixed Statistics.
+            nothing, "sample" is the covariance of estimates from calibration frames, and "learned" is
+            what ``learn`` makes of those frames. Or fixed Statistics.
         options: Further arguments of the estimator.
         known_direct: Subtract the true direct channel from the samples first, as the paper does for its
             first three baselines.
@@ -37,7 +38,7 @@ class Scheme:
     name: str
     protocol: TrainingProtocol | str = "always-on"
     estimator: Callable[..., Estimator] | str = "map"
-    prior: Literal["exact", "none", "sample"] | Statistics = "exact"
+    prior: Literal["exact", "none", "sample", "learned"] | Statistics = "exact"
     _: KW_ONLY
     options: Mapping[str, Any] = field(default_factory=dict)
     known_direct: bool = False

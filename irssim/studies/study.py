@@ -37,6 +37,7 @@ class Study:
         user_area: If given, each drop places the users anew in it.
         seed: With ``chunk_frames``, it fixes every result but the run times.
         chunk_frames: Frames in one unit of work. It bounds the memory, and what a killed run loses.
+        yardstick: Also give each schedule's linearised posterior error, under the exact statistics.
     """
 
     scenario: Scenario
@@ -49,6 +50,7 @@ class Study:
     user_area: UserArea | None = None
     seed: int = 0
     chunk_frames: int = 50
+    yardstick: bool = False
 
     def __post_init__(self) -> None:
         settle(self, schemes=tuple(self.schemes))
@@ -135,4 +137,5 @@ class Study:
                             scenario,
                             environment,
                             self.schemes,
+                            self.yardstick,
                         )

@@ -71,6 +71,7 @@ class _StudyFile(Document):
     drops: int | None = None
     seed: int | None = None
     chunk_frames: int | None = None
+    yardstick: bool | None = None
 
     @field_validator("scenario", mode="before")
     @classmethod

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from irssim.training.always_on import AlwaysOn
+from irssim.training.designed import Designed
 from irssim.training.on_off import OnOff
 from irssim.training.per_user import PerUser
 from irssim.training.protocol import TrainingProtocol
@@ -11,4 +12,5 @@ PROTOCOLS: dict[str, Callable[..., TrainingProtocol]] = {
     "always-on": AlwaysOn,
     "per-user": PerUser,
     "on-off": OnOff,
+    "designed": Designed,
 }

@@ -5,10 +5,15 @@ from scipy.linalg import lstsq
 
 from hal.capture import Capture
 from hal.errors import InputError
-from hal.values import Complex
+from hal.values import Complex, power
+from irssim.channels.statistics import Statistics
 from irssim.estimators.core.gram import StructuredGram
 from irssim.estimators.core.likelihood import UNIDENTIFIABLE, Likelihood, likelihood_of
+from irssim.estimators.links.prior import LinkPrior
+from irssim.estimators.links.solver import LinkSolver
 from irssim.linalg import gram_rank, rank_one_factors
+
+_LARGEST_SEARCH = 2048  # unknowns; it then takes seconds for each frame
 
 
 def least_squares(capture: Capture) -> Complex:
@@ -35,15 +40,31 @@ def virtual_channel(capture: Capture) -> Complex | None:
     return (model.virtual_filter @ capture.samples).swapaxes(1, 2)
 
 
-def common_link_start(capture: Capture) -> Complex:
+def common_link_start(capture: Capture, prior: Statistics | None = None) -> Complex:
     """A first common link [F, M, N] for any schedule."""
     model = likelihood_of(capture)
-    if (
-        model.useful_samples < model.users * model.elements
-        and (start := virtual_channel(capture)) is not None
-    ):
-        return start
+    antennas, elements, users = capture.sizes
+    if model.useful_samples < users * elements:
+        if (start := virtual_channel(capture)) is not None:
+            return start
+        if (antennas + users) * elements <= _LARGEST_SEARCH:
+            return _searched_start(capture, prior)
     return rank_one_factors(_minimum_norm(model, capture.samples)[0])[0]
+
+
+def _searched_start(capture: Capture, prior: Statistics | None) -> Complex:
+    """No linear estimate exists, and alternation from a poor one gets stuck. So borrow the search of `link`."""
+    model, (antennas, elements, _) = likelihood_of(capture), capture.sizes
+    received = float(power(model.project(capture.samples)).sum()) / (capture.num_frames * antennas)
+    if prior is None or prior.bs_irs is None:
+        levels = received / (model.users * model.exposure.sum(1))
+        white = np.eye(elements, dtype=complex)
+        prior = Statistics(
+            bs_irs=np.eye(antennas * elements, dtype=complex), irs_user=levels[:, None, None] * white
+        )
+    noise = 1e-4 * received / model.length if capture.noise_power is None else capture.noise_power
+    solver = LinkSolver(capture, LinkPrior(prior, "the start"), noise, restarts=3)
+    return np.array([best.common for best, _ in solver.optima()])
 
 
 def _minimum_norm(model: Likelihood, samples: Complex) -> tuple[Complex, int]:

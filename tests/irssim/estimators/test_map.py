@@ -46,7 +46,7 @@ def test_map_equals_stacked_least_squares_with_means_and_unequal_powers(protocol
     _, capture = simulate(prior, protocol, 0.3, 1, (1, 4, 0.3), reflection)
     assert isinstance(likelihood_of(capture).gram, form)
     found = irssim.MapEstimator(prior, max_sweeps=1).estimate(capture)
-    start = common_link_start(capture)[0]
+    start = common_link_start(capture, prior)[0]
     wanted, objective = exact_sweep(capture.schedule, capture.samples[0], 0.3, *prior.cascaded_moments, start)
     assert_close(found.cascaded[0], wanted)
     assert found.objective[0, 0] == pytest.approx(objective)
@@ -137,6 +137,11 @@ def test_the_noise_power_is_estimated_from_spare_samples():
         for c in (capture, irssim.Capture(capture.schedule, capture.samples))
     )
     assert judged.objective[:, -1].mean() == pytest.approx(stated.objective[:, -1].mean(), rel=0.1)
+
+
+def test_a_short_schedule_with_no_linear_start_is_solved_too():
+    channel, capture = simulate(statistics(4, 12, 4), irssim.PerUser(8), noise=1e-8)
+    assert irssim.nmse_db(irssim.MapEstimator().estimate(capture), channel) < -60
 
 
 def test_a_prior_in_the_wrong_units_gives_a_warning():

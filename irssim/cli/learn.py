@@ -1,0 +1,34 @@
+"""``irssim learn``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from irssim.cli.common import ArrayOutOption, NoiseOption, check_array_output
+
+
+def learn(
+    captures: Annotated[
+        list[Path], typer.Argument(metavar="CAPTURE...", help="Array files or recordings of one room.")
+    ],
+    out: ArrayOutOption,
+    noise_power: NoiseOption = None,
+) -> None:
+    """Learn a prior from many frames, best of per-user training.
+
+    \b
+    Example:
+      irssim learn monday tuesday.npz --out prior.npz
+    """
+    import irssim
+
+    check_array_output(out, *captures)
+    loaded = [irssim.Capture.load(path) for path in captures]
+    if noise_power is not None:
+        loaded = [
+            irssim.Capture(old.schedule, old.samples, noise_power, old.direct_removed) for old in loaded
+        ]
+    statistics = irssim.learn(loaded)
+    statistics.save(out)
+    print(f"Saved {out}: {statistics}, from {sum(capture.num_frames for capture in loaded)} frames")

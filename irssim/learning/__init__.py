@@ -1,0 +1,1 @@
+"""Learn the statistics of the two links from captures alone."""

@@ -1,0 +1,97 @@
+"""From captures to a statistics file."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from hal.capture import Capture
+from hal.errors import DataWarning, InputError, concerning
+from hal.limits import require_memory
+from hal.values import Complex, power
+from irssim.channels.statistics import Statistics, shrunk_covariance
+from irssim.estimators.base import Estimate
+from irssim.estimators.core.likelihood import likelihood_of
+from irssim.estimators.core.noise import known_noise_power
+from irssim.estimators.ls import LsEstimator
+from irssim.estimators.map import MapEstimator
+from irssim.learning.covariances import near_kronecker, second_moment, validated
+from irssim.learning.scales import fit_scales
+from irssim.linalg import diagonal
+
+_FEWEST_FRAMES = 10
+
+
+def learn(captures: Capture | Sequence[Capture]) -> Statistics:
+    """Second moments of both links and of the direct channels, as a prior for `link` or for `map`.
+
+    Args:
+        captures: Many frames of one room, with independent fading, best from per-user training.
+    """
+    cascaded, direct = _calibration_channels([captures] if isinstance(captures, Capture) else list(captures))
+    frames, _, antennas, elements = cascaded.shape
+    require_memory("learning", 10.0 * (antennas * elements) ** 2, "group elements")
+    levels = power(cascaded).mean((0, 2, 3))
+    common, users = fit_scales(cascaded / np.sqrt(levels)[:, None, None])
+
+    bs_irs = validated(common.reshape(frames, -1), lambda rows: near_kronecker(rows, antennas))
+    irs_user = np.array([validated(rows, second_moment) for rows in users.swapaxes(0, 1)])
+    # The product of the links must have the power that was seen.
+    implied = diagonal(irs_user).real @ diagonal(bs_irs).real.reshape(antennas, -1).mean(0) / elements
+    return Statistics(
+        bs_irs=bs_irs,
+        irs_user=irs_user * (levels / implied)[:, None, None],
+        direct=shrunk_covariance(direct.swapaxes(0, 1)) if direct.any() else None,
+    )
+
+
+def _calibration_channels(captures: list[Capture]) -> tuple[Complex, Complex]:
+    if not all(isinstance(capture, Capture) for capture in captures):
+        raise InputError("learn takes a Capture, or a list of them")
+    frames = sum(capture.num_frames for capture in captures)
+    if frames < _FEWEST_FRAMES:
+        raise InputError(
+            f"too few frames to learn from: {frames}; it takes at least {_FEWEST_FRAMES}, and 200 are good"
+        )
+    estimates, noise = [], 0.0
+    for index, capture in enumerate(captures, start=1):
+        with concerning(f"capture {index}"):
+            if capture.sizes != captures[0].sizes:
+                raise InputError(
+                    f"has the sizes (M, N, K) = {capture.sizes}, and the first has {captures[0].sizes}"
+                )
+            estimates.append(_without_prior(capture))
+        # The least error that the noise leaves in these estimates.
+        per_frame = capture.sizes[0] * float((1 / likelihood_of(capture).exposure).sum())
+        noise += (known_noise_power(capture) or 0) * capture.num_frames * per_frame
+    cascaded = np.concatenate([estimate.cascaded for estimate in estimates])
+
+    # A fixed channel has rank one over the frames, even if the instrument's gain or phase wanders.
+    energies = np.linalg.svd(cascaded.reshape(frames, -1), compute_uv=False) ** 2
+    if len(energies) > 1 and energies[1:].sum() < 2 * noise + 1e-4 * energies[0]:
+        raise InputError(
+            f"the channel never changed beyond the noise in these {frames} frames, so they hold no statistics; "
+            "move the users or the scatterers between frames, or lower the noise"
+        )
+    antennas, elements, _ = captures[0].sizes
+    if frames < (wanted := antennas * elements // 2):
+        warnings.warn(
+            f"{frames} frames are too few for a good prior of {antennas} antennas and {elements} elements; "
+            f"take {wanted} or more",
+            DataWarning,
+            stacklevel=3,
+        )
+    return cascaded, np.concatenate([estimate.direct for estimate in estimates])
+
+
+def _without_prior(capture: Capture) -> Estimate:
+    try:
+        return LsEstimator().estimate(capture)
+    except InputError:
+        estimate = MapEstimator().estimate(capture)
+    warnings.warn(
+        "a capture is too short for least squares, so its errors enter the prior; calibrate with per-user training",
+        DataWarning,
+        stacklevel=4,
+    )
+    return estimate

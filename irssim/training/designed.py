@@ -1,0 +1,101 @@
+"""Patterns and pilots that are optimised for the links' prior and the noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hal.errors import InputError
+from hal.schedule import Schedule
+from hal.system import HasSystem
+from hal.values import Complex, Reals, Seed, complex_normal, count, generator
+from irssim.channels.statistics import Statistics
+from irssim.estimators.links.posterior import Posterior
+from irssim.estimators.links.prior import LinkPrior
+from irssim.linalg import adjoint
+from irssim.training.always_on import overhead
+from irssim.training.protocol import check_request
+
+_PROBES = 32
+_RATE_RAD = 0.1
+# The default number of steps, and the size (M + K) N above which fewer are taken to keep the time.
+_STEPS, _FULL_SIZE = 600, 512
+
+
+@dataclass(frozen=True)
+class Designed:
+    """Every sample has a pattern and a pilot of its own. It is meant for the `link` estimator.
+
+    The phases start at random and descend the linearised posterior error. Every pilot has its user's
+    power, as in always-on training.
+
+    Attributes:
+        num_samples: By default as many as always-on takes.
+        steps: Gradient steps. By default 600, and fewer for sizes past the paper's.
+    """
+
+    num_samples: int | None = None
+    steps: int | None = None
+    is_random = False
+
+    def __post_init__(self) -> None:
+        for name, least in (("num_samples", 2), ("steps", 0)):
+            if getattr(self, name) is not None:
+                count(name, getattr(self, name), least)
+
+    def schedule(self, setup: HasSystem, prior: Statistics | None = None, seed: Seed = 0) -> Schedule:
+        """The schedule for a scenario, a bench or a System that knows its noise power."""
+        system, rng = setup.system, generator(seed)
+        antennas, elements, users = system.sizes
+        length = count("num_samples", self.num_samples or overhead(*system.sizes), least=users + 1)
+        check_request(system, prior, length)
+        links = LinkPrior(prior, "designed training")
+        if not system.noise_power:
+            raise InputError(
+                "designed training needs a noise power above zero; give noise_power or --noise-power"
+            )
+        steps = self.steps
+        if steps is None:
+            steps = round(_STEPS * min(_FULL_SIZE / ((antennas + users) * elements), 1) ** 2.5)
+
+        def shown(phases: Reals) -> tuple[Complex, Complex]:
+            factors = np.exp(1j * phases)
+            return system.reflection.realise(factors[:, :elements]), factors[:, elements:] * system.amplitudes
+
+        phases = 2 * np.pi * rng.random((length, elements + users))
+        while (
+            frozen := np.flatnonzero(np.ptp(shown(phases)[0], axis=0) == 0)
+        ).size:  # a chance on small panels
+            phases[:, frozen] = 2 * np.pi * rng.random((length, len(frozen)))
+        momentum, spread = np.zeros_like(phases), np.zeros(elements + users)
+        for step in range(1, steps + 1):
+            # On a quantised panel, the gradient at the shown pattern moves the phases behind it.
+            descent = _descent(Posterior(links, *shown(phases), system.noise_power), rng)
+            slope = (descent * np.exp(-1j * phases)).imag
+            momentum, spread = 0.9 * momentum + 0.1 * slope, 0.99 * spread + 0.01 * (slope**2).mean(0)
+            unit = np.sqrt(spread / (1 - 0.99**step)) + np.finfo(float).tiny
+            phases += _RATE_RAD * min(1, 2 - 2 * step / steps) * momentum / (1 - 0.9**step) / unit
+        return Schedule(*shown(phases))
+
+
+def _descent(posterior: Posterior, rng: np.random.Generator) -> Complex:
+    """Where patterns and pilots [T, N + K] should move, judged on one drawn channel.
+
+    The error is tr(D S), with S the posterior covariance and D the metric of the cascaded channels. Its
+    change is -E ||W A dh||^2 differentiated in the schedule, for dh drawn with the covariance S D S.
+    """
+    model, prior = posterior.model, posterior.prior
+    common, users = prior.draw(rng)
+    weights = (prior.scales / prior.scales.max())[:, None, None]
+    probes = weights * complex_normal(rng, (_PROBES, posterior.users, *common.shape))
+    right = np.hstack([(probes * users.conj()[:, None]).sum(1), (probes * common.conj()).sum(2)])
+    solved = posterior.curvature(common, users).solve(right.reshape(_PROBES, -1).T)
+    common_errors, user_errors = posterior.unstack(solved.T)
+    errors = common_errors[:, None] * users[:, None] + user_errors[:, :, None] * common
+    errors = errors.transpose(1, 3, 0, 2).reshape(users.size, -1)
+
+    received = (model.pilots[:, :, None] * model.patterns[:, None]).reshape(model.length, -1) @ errors
+    seen = model.project(received)
+    by_regressor = (seen @ adjoint(errors)).reshape(model.length, *users.shape)
+    by_pilot = (by_regressor * model.patterns.conj()[:, None]).sum(2)
+    by_pilot -= seen @ adjoint(np.linalg.pinv(model.pilots) @ received)  # the pilots also move W
+    return np.hstack([(by_regressor * model.pilots.conj()[:, :, None]).sum(1), by_pilot])

@@ -1,0 +1,181 @@
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+import irssim
+from hal.values import complex_normal
+from irssim.estimators.links import solver
+from irssim.estimators.links.posterior import Posterior
+from irssim.estimators.links.prior import LinkPrior
+from irssim.training.designed import _descent
+from tests.support import UNEQUAL_STATES, assert_close, simulate, statistics
+
+
+def clustered(m, n, k, seed=0, means=False):
+    """Links that lie close to a few plane waves, as real ones do."""
+    rng = np.random.default_rng(seed)
+
+    def covariance(*sizes):
+        waves = np.ones((60, 1))
+        for size in sizes:
+            angles = rng.uniform(-2, 2, 3).repeat(20) + rng.normal(0, 0.15, 60)
+            waves = (waves[:, :, None] * np.exp(1j * np.outer(angles, np.arange(size)))[:, None]).reshape(
+                60, -1
+            )
+        return waves.T @ waves.conj() / 60
+
+    sight = {
+        "bs_irs_mean": 2 * np.ones((m, n)),
+        "irs_user_mean": np.exp(1j * np.outer(np.arange(k), np.arange(n))),
+    }
+    users = np.array([covariance(n) for _ in range(k)])
+    return irssim.Statistics(bs_irs=covariance(m, n), irs_user=users, **(sight if means else {}))
+
+
+def dense_error(prior, schedule, noise, g, u):
+    """Each user's linearised posterior error, from the literal Jacobian with the direct channel among the unknowns."""
+    (m, n), k = g.shape, len(u)
+    to_h = np.hstack(
+        [
+            np.vstack([np.kron(np.eye(m), np.diag(row)) for row in u]),
+            np.kron(np.eye(k), np.vstack([np.diag(row) for row in g])),
+        ]
+    )
+    to_y = np.einsum("tk,tn,mp->mtkpn", schedule.pilots, schedule.patterns, np.eye(m)).reshape(-1, k * m * n)
+    jacobian = np.hstack([to_y @ to_h, np.kron(np.eye(m), schedule.pilots)])
+    precision = block_diag(
+        np.linalg.inv(prior.bs_irs), *np.linalg.inv(prior.irs_user), np.zeros((m * k, m * k))
+    )
+    covariance = np.linalg.inv(jacobian.conj().T @ jacobian / noise + precision)[: (m + k) * n, : (m + k) * n]
+    return np.diag(to_h @ covariance @ to_h.conj().T).real.reshape(k, -1).sum(1)
+
+
+def test_the_expected_error_equals_the_dense_formula():
+    prior = statistics(2, 5, 3, scale=1e-3)
+    links, schedule = LinkPrior(prior, ""), irssim.AlwaysOn("random").schedule(irssim.System(2, 5, 3))
+    posterior = Posterior(links, schedule.patterns, schedule.pilots, 1e-7)
+    g, u = links.draw(np.random.default_rng(0))
+    wanted = dense_error(prior, schedule, 1e-7, g * links.common.scale, u * links.users.scale[:, None])
+    assert_close(posterior.expected_errors(posterior.curvature(g, u), g, u), wanted, 1e-3)
+
+
+def test_the_designs_descent_follows_finite_differences(monkeypatch):
+    monkeypatch.setattr("irssim.training.designed._PROBES", 40_000)
+    prior, rng = statistics(2, 3, 2), np.random.default_rng(1)
+    links, values = LinkPrior(prior, ""), complex_normal(rng, (8, 5))
+    g, u = links.draw(np.random.default_rng(0))
+
+    def error(values):
+        schedule = irssim.Schedule(values[:, :3], values[:, 3:])
+        return dense_error(prior, schedule, 0.1, g * links.common.scale, u * links.users.scale[:, None]).sum()
+
+    slopes = [error(values * np.exp(1e-6j * step.reshape(8, 5))) - error(values) for step in np.eye(40)]
+    posterior = Posterior(links, values[:, :3], values[:, 3:], 0.1)
+    found = (
+        _descent(posterior, np.random.default_rng(0))
+        * np.hstack([values[:, :3], posterior.model.pilots]).conj()
+    ).imag
+    assert np.corrcoef(slopes, found.ravel())[0, 1] < -0.995
+
+
+@pytest.mark.parametrize(
+    ("protocol", "reflection", "means"),
+    [
+        (irssim.AlwaysOn(), None, False),
+        (irssim.AlwaysOn(), UNEQUAL_STATES, False),
+        (irssim.AlwaysOn(), None, True),
+        (irssim.Designed(steps=50), irssim.Reflection.quantised(1), True),
+        (irssim.Designed(num_samples=20, steps=50), None, False),
+    ],
+)
+def test_link_beats_map_and_knows_its_error(protocol, reflection, means):
+    prior = clustered(4, 16, 3, means=means)
+    channel, capture = simulate(prior, protocol, 0.1, 40, reflection=reflection)
+    found = irssim.LinkEstimator(prior).estimate(capture)
+    paper = irssim.MapEstimator(prior).estimate(simulate(prior, None, 0.1, 40, reflection=reflection)[1])
+    assert irssim.nmse_db(found, channel) < irssim.nmse_db(paper, channel) - 2
+    real = np.sum(np.abs(found.cascaded - channel.cascaded) ** 2, axis=(0, 2, 3))
+    assert np.abs(10 * np.log10(found.expected_error.sum(0) / real)).max() < 3
+    yardstick = irssim.linearised_nmse_db(capture.schedule, prior, 0.1)
+    assert irssim.nmse_db(found, channel) == pytest.approx(yardstick, abs=2)
+
+
+def test_a_bad_optimum_is_restarted_or_else_reported(monkeypatch):
+    prior = clustered(4, 16, 3)
+    channel, capture = simulate(prior, noise=1e-3, frames=3)
+    search, usual = solver.search, irssim.nmse_db(irssim.LinkEstimator(prior).estimate(capture), channel)
+
+    def stuck_at_first(posterior, projected, common, sweeps):
+        return search(posterior, projected[::-1] if sweeps < 5 else projected, common, sweeps)
+
+    monkeypatch.setattr(solver, "search", stuck_at_first)
+    assert irssim.nmse_db(irssim.LinkEstimator(prior).estimate(capture), channel) == pytest.approx(
+        usual, abs=0.3
+    )
+    with pytest.warns(irssim.DataWarning, match="no fit within the noise in 3 of 3"):
+        assert irssim.LinkEstimator(prior, restarts=0).estimate(capture).failed.all()
+
+
+@pytest.mark.parametrize(
+    "reflection", [irssim.Reflection.ideal(), UNEQUAL_STATES, irssim.Reflection.phase_dependent()]
+)
+def test_designing_helps_within_the_samples_the_power_and_the_panel(reflection):
+    prior, system = clustered(3, 12, 3), irssim.System(3, 12, 3, reflection, (1, 2, 4), 0.1)
+    usual, start, designed = (
+        p.schedule(system, prior) for p in (irssim.AlwaysOn(), irssim.Designed(steps=0), irssim.Designed())
+    )
+    assert_close(np.abs(designed.pilots), np.abs(usual.pilots))
+    assert np.array_equal(reflection.realise(designed.patterns), designed.patterns)
+    errors = [irssim.linearised_nmse_db(schedule, prior, 0.1) for schedule in (usual, start, designed)]
+    assert errors[2] < min(errors[:2]) - 0.3
+
+
+def test_a_learned_prior_beats_the_papers_true_one(cli):
+    prior = clustered(4, 16, 3)
+    simulate(prior, irssim.PerUser(), 0.1, 80, seed=5)[1].save("a.npz")
+    simulate(prior, irssim.PerUser(), 0.1, 70, seed=7)[1].save("b.mat")
+    channel, capture = simulate(prior, noise=0.1, frames=40)
+    capture.save("c.npz")
+    assert cli("learn a.npz b.mat --out prior.npz").status == 0
+    assert "expected NMSE" in cli("estimate c.npz --estimator link --prior prior.npz --out link.mat").out
+    assert cli("estimate c.npz --prior prior.npz --out map.npz").status == 0
+    paper = irssim.nmse_db(irssim.PublishedMapEstimator(prior).estimate(capture), channel)
+    assert irssim.nmse_db(irssim.Estimate.load("link.mat"), channel) < paper - 3
+    assert irssim.nmse_db(irssim.Estimate.load("map.npz"), channel) < paper + 1
+
+
+@pytest.mark.parametrize("sizes", [(1, 8, 1), (1, 8, 3), (4, 8, 1)])
+def test_learning_with_one_antenna_or_user_does_no_harm(sizes):
+    prior = clustered(*sizes)
+    learned = irssim.learn(simulate(prior, irssim.PerUser(), 0.01, 100, seed=5)[1])
+    channel, capture = simulate(prior, noise=1, frames=60)
+    with_it, without = (
+        irssim.nmse_db(e.estimate(capture), channel)
+        for e in (irssim.LinkEstimator(learned), irssim.MapEstimator())
+    )
+    assert with_it < without + 0.5
+
+
+def test_learn_says_when_the_frames_are_too_few_or_all_alike():
+    prior = clustered(4, 16, 3)
+    with pytest.raises(irssim.InputError, match="too few frames"):
+        irssim.learn(simulate(prior, irssim.PerUser(), frames=5)[1])
+    with pytest.warns(irssim.DataWarning, match="12 frames are too few"):
+        irssim.learn(simulate(prior, irssim.PerUser(), frames=12)[1])
+    channel, capture = simulate(prior, irssim.PerUser(), frames=1)
+    still = irssim.Channel(channel.direct.repeat(50, 0), channel.cascaded.repeat(50, 0))
+    with pytest.raises(irssim.InputError, match="never changed"):
+        irssim.learn(
+            irssim.simulated_bench(irssim.System(4, 16, 3, noise_power=1), still, 0).run(capture.schedule)
+        )
+
+
+def test_the_gain_on_the_authors_statistics(authors):
+    """A short run, with room for its sampling error. benchmarks/accuracy.py is the full one."""
+    powers = (10**1.5,) * 8
+    channel, capture = simulate(authors, noise=1, frames=30, powers=powers)
+    paper = irssim.nmse_db(irssim.PublishedMapEstimator(authors).estimate(capture), channel)
+    designed = simulate(authors, irssim.Designed(steps=30), 1, 30, powers)[1]
+    link = irssim.LinkEstimator(authors)
+    assert irssim.nmse_db(link.estimate(capture), channel) < paper - 8.3
+    assert irssim.nmse_db(link.estimate(designed), channel) < paper - 11
