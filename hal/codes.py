@@ -10,7 +10,7 @@ from hal.values import Integers
 
 def to_hex(codes: Integers, bits: int) -> str:
     """Upper-case digits for codes [N] of ``bits`` bits each."""
-    stream = np.unpackbits(codes.astype(np.uint8)[:, None], axis=1)[:, 8 - bits :]
+    stream = codes if bits == 1 else np.unpackbits(codes.astype(np.uint8)[:, None], axis=1)[:, 8 - bits :]
     return np.packbits(stream).tobytes().hex().upper()[: -(-stream.size // 4)]
 
 
@@ -27,4 +27,6 @@ def from_hex(digits: str, bits: int, elements: int | None = None) -> Integers:
     stream = np.unpackbits(np.frombuffer(bytes.fromhex(digits + "0" * (len(digits) % 2)), np.uint8))
     if stream[elements * bits :].any():
         raise InputError(f"the pattern {digits[:70]!r} has bits set after element {elements}; pad at the end")
+    if bits == 1:
+        return stream[:elements]
     return np.packbits(stream[: elements * bits].reshape(elements, bits), axis=1)[:, 0] >> (8 - bits)

@@ -77,6 +77,15 @@ class Reflection:
             raise InputError("a panel with continuous phase has no table of states")
         return complex_array("states", self.states, "S")
 
+    @cached_property
+    def _order(self) -> Integers:
+        return np.argsort(self.table).astype(np.uint8)
+
+    @property
+    def bits(self) -> int:
+        """The width of a code, or 0 for a continuous phase."""
+        return 0 if self.states is None else (len(self.states) - 1).bit_length()
+
     @property
     def can_switch_off(self) -> bool:
         """Whether an element can reflect nothing at all."""
@@ -88,6 +97,10 @@ class Reflection:
         Nearness is taken about the mean of the states. That mean is the same in every pattern, so
         it acts as a direct path; without it, +1 and -1 part even when the states are not opposite.
         """
+        if patterns.ndim == 1:  # a bench asks for each shot, with coefficients that are states already
+            codes = self._order[np.searchsorted(self.table, patterns, sorter=self._order) % len(self._order)]
+            if (self.table[codes] == patterns).all():
+                return codes
         centred = self.table - self.table.mean()
         centred /= np.abs(centred).max()
         codes = np.zeros(patterns.shape, np.uint8)

@@ -13,6 +13,8 @@ from hal.files.arrays import FilePath, read_arrays, write_arrays
 from hal.limits import check_sizes
 from hal.values import Complex, complex_array, settle
 
+_VALUES_AT_ONCE = 2**16  # in a temporary, so that it stays in the cache
+
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Schedule:
@@ -60,10 +62,13 @@ class Schedule:
     def reflected(self, cascaded: Complex) -> Complex:
         """The noise-free samples [F, T, M] that come over the cascaded channels [F, K, M, N]."""
         frames, users, antennas, elements = cascaded.shape
-        total = np.zeros((frames * antennas, self.num_samples), complex)
-        for k in range(users):
-            total += (cascaded[:, k].reshape(-1, elements) @ self.patterns.T) * self.pilots[:, k]
-        return total.reshape(frames, antennas, -1).transpose(0, 2, 1)
+        total = np.empty((frames, self.num_samples, antennas), complex)
+        step = max(_VALUES_AT_ONCE // (users * antennas * self.num_samples), 1)
+        for first in range(0, frames, step):
+            gains = self.patterns @ cascaded[first : first + step].reshape(-1, elements).T
+            per_user = gains.reshape(self.num_samples, -1, users, antennas).swapaxes(0, 1)
+            total[first : first + step] = (self.pilots[:, None, :] @ per_user)[:, :, 0]
+        return total
 
     def response(self, direct: Complex, cascaded: Complex) -> Complex:
         """The noise-free samples [F, T, M] for direct [F, K, M] and cascaded [F, K, M, N] channels."""

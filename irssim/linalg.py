@@ -1,9 +1,17 @@
 """Small linear-algebra helpers that work on stacks of matrices."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import lapack
 
-from hal.values import Complex, Reals
+from hal.values import Complex, Reals, complex_array, complex_normal
+
+
+@lru_cache(maxsize=16)
+def generic(rows: int, columns: int, seed: int = 0) -> Complex:
+    """A fixed matrix with no structure, on which to test what holds with probability one."""
+    return complex_array("generic", complex_normal(np.random.default_rng(seed), (rows, columns)), "RC")
 
 
 def adjoint(matrices: Complex) -> Complex:
@@ -49,14 +57,6 @@ def solve_hermitian(matrices: Complex, right: Complex) -> Complex:
         return np.linalg.solve(matrices, right)
     except np.linalg.LinAlgError:
         return np.linalg.pinv(matrices, hermitian=True) @ right
-
-
-def invert_hermitian(matrices: Complex) -> Complex:
-    """Invert positive semi-definite matrices [..., n, n]."""
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        return np.linalg.pinv(matrices, hermitian=True)
 
 
 def rank_one_factors(cascaded: Complex) -> tuple[Complex, Complex]:

@@ -95,7 +95,7 @@ class EmulatedLab:
 
         self._carrier_hz = carrier_hz
         self._irs: dict[str, Any] = {"driver": panel.lower(), "port": self.port}
-        if reflection is not None and reflection != Reflection.quantised(len(states.table).bit_length() - 1):
+        if reflection is not None and reflection != Reflection.quantised(states.bits):
             levels = 20 * np.log10(np.maximum(np.abs(states.table), 1e-10))
             angles = np.angle(states.table, deg=True)
             self._irs["states"] = [{"db": db, "deg": deg} for db, deg in zip(levels, angles, strict=True)]

@@ -74,7 +74,7 @@ class EmulatedGenericPanel(_EmulatedPanel):
         return b"" if message is None else frame("<", message[0], self._act(*message)).replace(b"\n", b"\r\n")
 
     def _act(self, sequence: int, text: str) -> str:
-        bits = len(self._reflection.table).bit_length() - 1
+        bits = self._reflection.bits
         if text == "ID":
             return f"ID 1 {self._shape[0]} {self._shape[1]} {bits} emulated"
         if text == "GET":

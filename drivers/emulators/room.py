@@ -24,4 +24,6 @@ class Room:
 
     def noisy(self, clean: Complex) -> Complex:
         """The values as a receiver would get them."""
+        if not self.noise_power:
+            return clean
         return clean + math.sqrt(self.noise_power) * complex_normal(self._rng, clean.shape)

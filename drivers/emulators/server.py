@@ -55,6 +55,9 @@ class Faults:
             number(name, chance, 0, 3600 if name == "late_s" else 0.2)
 
 
+_NO_FAULTS = Faults()
+
+
 class Server:
     """One device and one client at a time, in a thread. A new connection drops the old one.
 
@@ -129,6 +132,8 @@ class Server:
         return False
 
     def _next_fault(self) -> str | None:
+        if self.faults == _NO_FAULTS:
+            return None
         draw = self._rng.random()
         for name in ("lost", "late", "garbled", "reboot", "drop"):
             if (draw := draw - getattr(self.faults, name)) < 0:

@@ -80,12 +80,11 @@ class EmulatedVna(ScpiDevice):
     def _finish(self) -> None:
         assert self._running is not None
         points = self.state["points"]
-        seen = np.where(
-            np.arange(points) < points / 2, self._running[1][..., None], self._room.matrix()[..., None]
-        )
-        users, antennas, _ = seen.shape
+        users, antennas = self._room.direct.shape
         scattering = np.zeros((self.ports, self.ports, points), complex)
-        scattering[:antennas, antennas : antennas + users] = seen.transpose(1, 0, 2) * self.state.get("rf", 1)
+        if self.state.get("rf", 1):
+            seen = scattering[:antennas, antennas : antennas + users].T
+            seen[: (points + 1) // 2], seen[(points + 1) // 2 :] = self._running[1], self._room.matrix()
         scattering = self._room.noisy(scattering)
         if self._is_averaging and self._swept is not None and self._swept.shape == scattering.shape:
             scattering = (scattering + self._swept) / 2

@@ -15,7 +15,7 @@ def decode_patterns(
     texts: Iterable[tuple[int, str]], reflection: Reflection, elements: int | None
 ) -> Integers:
     """The codes [P, N] of texts with their line numbers. Without ``elements``, the first one gives N."""
-    bits = (len(reflection.table) - 1).bit_length()
+    bits = reflection.bits
     rows = []
     for line, text in texts:
         with concerning(f"line {line}"):

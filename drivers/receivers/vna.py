@@ -8,7 +8,7 @@ import numpy as np
 from drivers.receivers.instrument import Instrument
 from hal.devices import Reading, TransientError
 from hal.errors import InputError
-from hal.values import Complex, count, number, positive, power
+from hal.values import Complex, count, number, positive
 
 
 class Vna(Instrument):
@@ -64,11 +64,13 @@ class Vna(Instrument):
             traces = np.array(self._sweep(sources * self._points * (1.5 / self._if_bandwidth_hz + 2e-4)))
             if not traces.any(axis=1).all():
                 raise TransientError(f"{self.address}: a trace holds only zeros, so it was not measured")
-        matrix = traces.mean(axis=1).reshape(self.num_users, self.num_antennas)
+        means = traces.sum(axis=1, keepdims=True) / self._points
+        samples = pilots @ means.reshape(self.num_users, self.num_antennas)
         if self._points == 1:
-            return Reading(pilots @ matrix, None)
-        noise_of_mean = traces.var(axis=1, ddof=1).mean() / self._points
-        return Reading(pilots @ matrix, float(noise_of_mean * power(pilots).sum(1).mean()))
+            return Reading(samples, None)
+        spread = traces - means
+        noise_of_mean = np.vdot(spread, spread).real / (traces.size * (self._points - 1))
+        return Reading(samples, float(noise_of_mean * np.vdot(pilots, pilots).real / len(pilots)))
 
     def _check_ports(self, available: float) -> None:
         for key, ports in self._ports.items():

@@ -77,15 +77,11 @@ def unpack(text: str, columns: int) -> Complex:
     return np.frombuffer(base64.b64decode(text), SAMPLE).reshape(-1, columns)
 
 
-def _bits(reflection: Reflection) -> int:
-    return (len(reflection.table) - 1).bit_length()
-
-
 def pattern_fields(pattern: Complex, reflection: Reflection) -> dict[str, str]:
     """Codes index the table of states in the header, so they give the realised coefficients exactly."""
     if reflection.states is None:
         return {"coefficients": pack(pattern)}
-    return {"codes": to_hex(reflection.encode(pattern), _bits(reflection))}
+    return {"codes": to_hex(reflection.encode(pattern), reflection.bits)}
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -110,7 +106,7 @@ def schedule_of(shots: list[Shot], system: System) -> Schedule:
         patterns = np.vstack([unpack(shot.pattern, elements) for shot in shots])
     else:
         patterns = reflection.table[
-            np.array([from_hex(shot.pattern, _bits(reflection), elements) for shot in shots])
+            np.array([from_hex(shot.pattern, reflection.bits, elements) for shot in shots])
         ]
     pilots = [unpack(shot.pilots, system.num_users) for shot in shots]
     return Schedule(patterns.repeat([len(rows) for rows in pilots], axis=0), np.vstack(pilots))

@@ -45,7 +45,8 @@ def lmmse(capture: Capture, prior: Statistics | None, noise: float, estimator: s
     if not seen.any():
         raise InputError(f"{UNIDENTIFIABLE}: the pattern never changes")
     basis, exposure = vectors[:, seen], gram.energies[:, None, None] * values[seen]
-    looks = model.correlate(model.project(capture.samples)) @ basis.conj() / exposure
+    batches = np.array_split(model.project(capture.samples), -(-capture.num_frames // 64))
+    looks = np.concatenate([model.correlate(batch) @ basis.conj() for batch in batches]) / exposure
     if prior is None:
         level = white_powers(capture, noise)[:, :, None, None]
         return (looks * level / (level + noise / exposure)) @ basis.T

@@ -10,7 +10,7 @@ from irssim.estimators.core.direct import direct_channel
 from irssim.estimators.core.identifiability import require_identifiable
 from irssim.estimators.core.likelihood import likelihood_of
 from irssim.estimators.core.linear import common_link_start
-from irssim.estimators.core.noise import misfit, required_noise_power, warn_of_misfit
+from irssim.estimators.core.noise import required_noise_power, warn_of_misfit
 from irssim.estimators.core.prior_terms import GaussianTerms, Precisions, PriorTerms, WhiteTerms, white_powers
 
 
@@ -34,7 +34,7 @@ class MapEstimator(IterativeEstimator):
         cascaded, costs = alternate(
             capture, self._terms(capture, noise), common_link_start(capture, self.prior), stopping
         )
-        warn_of_misfit(misfit(capture, cascaded, noise))
+        warn_of_misfit(capture, cascaded, costs, noise)
         return Estimate(cascaded, direct_channel(capture, cascaded, self.prior, noise), -costs / noise)
 
     def _terms(self, capture: Capture, noise: float, weight: float = 1) -> PriorTerms:

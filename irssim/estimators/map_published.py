@@ -9,7 +9,7 @@ from irssim.estimators.core.direct import with_direct_prior
 from irssim.estimators.core.identifiability import require_identifiable
 from irssim.estimators.core.likelihood import likelihood_of
 from irssim.estimators.core.linear import common_link_start, virtual_channel
-from irssim.estimators.core.noise import misfit, required_noise_power, warn_of_misfit
+from irssim.estimators.core.noise import required_noise_power, warn_of_misfit
 from irssim.estimators.core.preprocessing import preprocess
 from irssim.estimators.map import MapEstimator
 
@@ -31,6 +31,6 @@ class PublishedMapEstimator(MapEstimator):
             start = common_link_start(parts.capture)
         stopping = Stopping(self.max_sweeps, self.tolerance)
         cascaded, costs = alternate(parts.capture, self._terms(capture, noise), start, stopping)
-        warn_of_misfit(misfit(parts.capture, cascaded, noise))
+        warn_of_misfit(parts.capture, cascaded, costs, noise)
         direct = with_direct_prior(capture, parts.direct, parts.direct_noise_gains, self.prior, noise)
         return Estimate(cascaded, direct, -costs / noise)

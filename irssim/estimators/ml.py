@@ -9,7 +9,7 @@ from irssim.estimators.core.direct import direct_channel
 from irssim.estimators.core.identifiability import require_identifiable
 from irssim.estimators.core.likelihood import likelihood_of
 from irssim.estimators.core.linear import common_link_start
-from irssim.estimators.core.noise import misfit, warn_of_misfit
+from irssim.estimators.core.noise import warn_of_misfit
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class MlEstimator(IterativeEstimator):
         stopping = Stopping(self.max_sweeps, self.tolerance)
         cascaded, costs = alternate(capture, None, common_link_start(capture), stopping)
         if capture.noise_power is not None:
-            warn_of_misfit(misfit(capture, cascaded, capture.noise_power))
+            warn_of_misfit(capture, cascaded, costs, capture.noise_power)
         return Estimate(
             cascaded, direct_channel(capture, cascaded, self.prior), -costs / (capture.noise_power or 1)
         )

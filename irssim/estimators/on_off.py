@@ -75,7 +75,7 @@ class OnOffEstimator(CheckedEstimator):
         spread = seen @ covariance @ adjoint(seen) + noise * np.eye(len(seen))
         spread += diagonal(direct_error)[:, None, None] * (pilots @ adjoint(pilots))
         filters = adjoint(np.linalg.solve(spread, seen @ covariance))
-        return mean + times(filters, rest.swapaxes(1, 2) - mean @ seen.T)
+        return mean + (filters @ (rest - (mean @ seen.T).T).T).transpose(2, 0, 1)
 
     @cached_property
     def _ratio_moments(self) -> Complex | None:

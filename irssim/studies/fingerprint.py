@@ -35,7 +35,7 @@ def describe(value: Any) -> Any:
         used = [
             f.name
             for f in fields(value)
-            if not (getattr(value, f.name) is f.default and f.default in (None, False))
+            if not (getattr(value, f.name) is f.default and (f.default is None or f.default is False))
         ]
         return {"type": _code(type(value)), **{name: describe(getattr(value, name)) for name in used}}
     if hasattr(value, "__dict__") and not inspect.ismodule(value):

@@ -29,7 +29,7 @@ _AFTER_POWER = (_PROPOSED, _RANDOM, _LMMSE, _ON_OFF)  # the paper drops BALS aft
 
 def _power(quick: bool) -> Study:
     schemes = [_PROPOSED, _RANDOM, _LMMSE, _BALS, _BALS_MAP, _ON_OFF]
-    few = 10 if quick else None
+    few = 10 if quick else 300
     schemes += [
         Scheme("link (ours)", AlwaysOn("sca"), "link", max_frames=few),
         Scheme("link, designed (ours)", Designed(steps=20 if quick else None), "link", max_frames=few),
@@ -75,7 +75,7 @@ def _locations(quick: bool) -> Study:
         frames=frames,
         drops=drops,
         user_area=UserArea(),
-        chunk_frames=500,
+        chunk_frames=1000,
     )
 
 

@@ -121,7 +121,7 @@ def _setting(scheme: Scheme, scenario: Scenario) -> Row:
         "antennas": antennas,
         "elements": elements,
         "users": users,
-        "phase_bits": (len(scenario.irs.reflection.states or [0]) - 1).bit_length(),
+        "phase_bits": scenario.irs.reflection.bits,
     }
 
 

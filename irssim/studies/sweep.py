@@ -88,7 +88,7 @@ def _resized(array: PlanarArray, size: int) -> PlanarArray:
 
 def _with_bits(reflection: Reflection, bits: int) -> Reflection:
     if reflection.states is not None:
-        if reflection != Reflection.quantised(max(1, len(reflection.states).bit_length() - 1)):
+        if reflection != Reflection.quantised(reflection.bits):
             raise InputError("phase_bits cannot be swept on a panel with a table of states")
         reflection = Reflection.ideal()
     if bits == 0:

@@ -1,5 +1,6 @@
 """The interface of a training protocol, and the pilots that protocols share."""
 
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from hal.limits import require_memory
 from hal.schedule import Schedule
 from hal.system import HasSystem, System
-from hal.values import Complex, Seed
+from hal.values import Complex, Seed, complex_array
 from irssim.channels.statistics import Statistics
 
 
@@ -22,10 +23,11 @@ class TrainingProtocol(Protocol):
         """A schedule that the panel of ``setup`` (a scenario, a bench or a System) can show."""
 
 
+@lru_cache(maxsize=4)
 def dft(size: int) -> Complex:
     """The DFT matrix, with entries of unit modulus."""
     index = np.arange(size)
-    return np.exp(-2j * np.pi * index / size)[np.outer(index, index) % size]
+    return complex_array("dft", np.exp(-2j * np.pi * index / size)[np.outer(index, index) % size], "NN")
 
 
 def orthogonal_pilots(system: System) -> Complex:

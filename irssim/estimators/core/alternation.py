@@ -9,10 +9,10 @@ from hal.values import Complex, Integers, Reals, power
 from irssim.estimators.core.gram import DenseGram
 from irssim.estimators.core.likelihood import Likelihood, likelihood_of
 from irssim.estimators.core.prior_terms import PriorTerms, WhiteTerms
-from irssim.linalg import cascade, solve_hermitian
+from irssim.linalg import cascade
 
 # Frames are updated together until their matrices hold about this many numbers, which suits the cache.
-_BATCH_VALUES = 2**16
+_BATCH_VALUES = 2**17
 
 
 @dataclass(frozen=True)
@@ -74,12 +74,7 @@ def _sweep(
     users = model.gram.solve_users(common, terms.user_blocks(common, frames), right)
 
     right = np.einsum("fkmn,fkn->fmn", matched, users.conj())
-    matrices = terms.common_blocks(users, frames)
-    matrices += model.gram.common_matrix(users)[:, None]
-    if matrices.shape[1] == 1:
-        common = solve_hermitian(matrices[:, 0], right.swapaxes(1, 2)).swapaxes(1, 2)
-    else:
-        common = solve_hermitian(matrices, right[..., None])[..., 0]
+    common = terms.common_blocks(users, frames).factor_with(model.gram.common_matrix(users)).solve(right)
     return common, users, (right.conj() * common).real.sum((1, 2))
 
 

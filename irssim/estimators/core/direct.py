@@ -1,5 +1,7 @@
 """Estimates of the direct channel."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from hal.capture import Capture
@@ -53,8 +55,14 @@ def with_direct_prior(
     noise_power = noise_power or known_noise_power(capture)
     if noise_power is None:
         return raw
-    values, vectors = np.linalg.eigh(prior.direct)
-    values = values.clip(0)
+    values, vectors = _modes(prior)
     gains = values / (values + noise_power * noise_gains[:, None])
     mean = 0 if prior.direct_mean is None else prior.direct_mean
     return mean + times((vectors * gains[:, None, :]) @ adjoint(vectors), raw - mean)
+
+
+@lru_cache(maxsize=1)
+def _modes(prior: Statistics) -> tuple[Reals, Complex]:
+    assert prior.direct is not None
+    values, vectors = np.linalg.eigh(prior.direct)
+    return values.clip(0), vectors

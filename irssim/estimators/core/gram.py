@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.values import Complex, Reals, power
-from irssim.linalg import adjoint, diagonal, invert_hermitian, solve_hermitian, times
+from irssim.estimators.blocks.prior_blocks import PriorBlocks
+from irssim.linalg import adjoint, diagonal, solve_hermitian
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,24 +44,21 @@ class StructuredGram:
         """A matrix that has full rank exactly if the normal equations for u do, for g [M, N]."""
         return self.own * (adjoint(common) @ common)
 
-    def solve_users(self, common: Complex, prior: Complex, right: Complex) -> Complex:
-        """Solve for u [F, K, N], given g, the prior's blocks [F, K, N, N] (overwritten) and nu [F, K, N].
+    def solve_users(self, common: Complex, prior: PriorBlocks, right: Complex) -> Complex:
+        """Solve for u [F, K, N], given g, the prior's blocks and nu [F, K, N].
 
         By Woodbury's identity this costs K N^3, where the paper's solve costs (K N)^3.
         """
         coupling = adjoint(common) @ common
-        prior += self.energies[:, None, None] * (coupling * self.own)[:, None]
+        blocks = prior.factor_with(coupling * self.own, self.energies)
+        alone = blocks.solve(right)
         if self.shared is None:
-            return solve_hermitian(prior, right[..., None])[..., 0]
-        inverses = invert_hermitian(prior)
-        alone = times(inverses, right)
+            return alone
         shared = coupling * self.shared
-        frames, users, elements = right.shape
-        pooled = power(self.pilot).astype(complex) @ inverses.reshape(frames, users, -1)
-        system = shared @ pooled.reshape(frames, elements, elements)
+        system = shared @ blocks.pooled_inverse(power(self.pilot))
         diagonal(system)[...] += 1
         correction = np.linalg.solve(system, shared @ (self.pilot @ alone)[..., None])
-        return alone - self.pilot.conj()[:, None] * (inverses @ correction[:, None])[..., 0]
+        return alone - blocks.solve(self.pilot.conj()[:, None] * correction.swapaxes(1, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +76,7 @@ class DenseGram:
         coupling = adjoint(common) @ common
         return (self.blocks * coupling[..., None, :, None, :]).reshape(*common.shape[:-2], size, size)
 
-    def solve_users(self, common: Complex, prior: Complex, right: Complex) -> Complex:
+    def solve_users(self, common: Complex, prior: PriorBlocks, right: Complex) -> Complex:
         system = self.user_matrix(common)
-        np.einsum("fknkp->fknp", system.reshape(-1, *self.blocks.shape))[...] += prior
+        np.einsum("fknkp->fknp", system.reshape(-1, *self.blocks.shape))[...] += prior.dense()
         return solve_hermitian(system, right.reshape(len(right), -1, 1)).reshape(right.shape)

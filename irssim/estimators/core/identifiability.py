@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from hal.errors import InputError
-from hal.values import complex_normal, power
+from hal.values import power
 from irssim.estimators.core.likelihood import UNIDENTIFIABLE, Likelihood
-from irssim.linalg import gram_rank
+from irssim.linalg import generic, gram_rank
 
 
 def spare_equations(model: Likelihood, antennas: int) -> int:
@@ -33,9 +33,8 @@ def require_identifiable(model: Likelihood, antennas: int) -> None:
             f"{UNIDENTIFIABLE}: it has {model.length} samples, and {antennas} antennas, "
             f"{model.elements} elements and {model.users} users need at least {needed}"
         )
-    rng = np.random.default_rng(0)
-    users = complex_normal(rng, (1, model.users, model.elements)) / np.sqrt(model.energies)[:, None]
-    common = complex_normal(rng, (antennas, model.elements))
+    users = generic(model.users, model.elements)[None] / np.sqrt(model.energies)[:, None]
+    common = generic(antennas, model.elements, seed=1)
     require_exposed(model)
     for link, matrix in (
         ("common", model.gram.common_matrix(users)[0]),

@@ -8,13 +8,14 @@ from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from hal.capture import Capture
 from hal.errors import InputError
 from hal.limits import require_memory
-from hal.values import Complex, Integers, Reals, complex_normal, power
+from hal.values import Complex, Integers, Reals, power
 from irssim.estimators.core.gram import DenseGram, StructuredGram
-from irssim.linalg import adjoint, gram_rank
+from irssim.linalg import adjoint, generic, gram_rank
 
 UNIDENTIFIABLE = "the schedule cannot identify the channel"
 
@@ -42,17 +43,19 @@ class Likelihood:
 
     def project(self, samples: Complex) -> Complex:
         """W y for y [..., T, M]."""
-        return samples - self._direct_basis @ (adjoint(self._direct_basis) @ samples)
+        return (
+            samples - self._direct_basis @ (adjoint(self._direct_basis) @ samples)
+            if self.has_direct
+            else samples
+        )
 
     def correlate(self, projected: Complex) -> Complex:
         """A^H y as [F, K, M, N], for y [F, T, M]."""
         frames, _, antennas = projected.shape
-        rows = projected.transpose(0, 2, 1).reshape(-1, self.length)
-        patterns = self.patterns.conj()
-        result = np.empty((frames, self.users, antennas, self.elements), complex)
-        for k, pilot in enumerate(self.pilots.T.conj()):
-            result[:, k] = ((rows * pilot) @ patterns).reshape(frames, antennas, -1)
-        return result
+        despread = np.multiply(self.pilots.T.conj()[:, None], projected.swapaxes(1, 2)[:, None], order="C")
+        return (despread.reshape(-1, self.length) @ self.patterns.conj()).reshape(
+            frames, self.users, antennas, -1
+        )
 
     def regressors(self, user: int) -> Complex:
         """One user's columns of W A [T, N]."""
@@ -69,7 +72,7 @@ class Likelihood:
     def exposure(self) -> Reals:
         """The diagonal of Q [K, N]: the energy with which each channel entry is seen."""
         seen = power(self.pilots).T @ power(self.patterns)
-        for k, pilot in enumerate(self.pilots.T):
+        for k, pilot in enumerate(self.pilots.T if self.has_direct else ()):
             seen[k] -= power((adjoint(self._direct_basis) * pilot) @ self.patterns).sum(0)
         return seen
 
@@ -92,7 +95,7 @@ class Likelihood:
         gram = adjoint(patterns) @ patterns
         if gram_rank(gram) < self.elements:
             return None
-        return np.linalg.solve(gram, adjoint(patterns))
+        return cho_solve(cho_factor(gram, check_finite=False), adjoint(patterns), check_finite=False)
 
     @cached_property
     def gram(self) -> StructuredGram | DenseGram:
@@ -100,7 +103,7 @@ class Likelihood:
         structured = self._structured_gram()
         # Two matrices that agree on a random vector are equal, with probability one.
         scale = np.sqrt(self.energies)[:, None]
-        probe = complex_normal(np.random.default_rng(0), (self.users, self.elements)) / scale
+        probe = generic(self.users, self.elements) / scale
         received = ((self.patterns @ probe.T) * self.pilots).sum(1, keepdims=True)
         exact = (self.pilots.conj() * self.project(received)).T @ self.patterns.conj()
         if np.abs((structured.apply(probe) - exact) / scale).max() <= 1e-10 * np.abs(exact / scale).max():

@@ -71,7 +71,10 @@ def _minimum_norm(model: Likelihood, samples: Complex) -> tuple[Complex, int]:
     frames, _, antennas = samples.shape
     projected, gram = model.project(samples), model.gram
     if isinstance(gram, StructuredGram) and gram.shared is None and gram_rank(gram.own) == model.elements:
-        matched = model.correlate(projected) / gram.energies[:, None, None]
+        matched = (
+            np.concatenate([model.correlate(frame[None]) for frame in projected])
+            / gram.energies[:, None, None]
+        )
         solved = np.linalg.solve(gram.own, matched.reshape(-1, model.elements).T)
         return solved.T.reshape(matched.shape), model.users * model.elements
     scale = np.repeat(np.sqrt(model.energies), model.elements)

@@ -41,15 +41,13 @@ def residual_energy(capture: Capture, cascaded: Complex) -> Reals:
     )
 
 
-def misfit(capture: Capture, cascaded: Complex, noise_power: float) -> Reals:
-    """Each frame's residual [F] over the most that noise and rounding explain. Above 1, the fit failed."""
+def warn_of_misfit(capture: Capture, cascaded: Complex, costs: Reals, noise_power: float) -> None:
+    """Say so if a frame's residual is far more than noise and rounding explain."""
     equations = likelihood_of(capture).useful_samples * capture.sizes[0]
     allowed = noise_power * (3 * equations + 30) + 1e-11 * power(capture.samples).sum((1, 2))
-    return residual_energy(capture, cascaded) / allowed
-
-
-def warn_of_misfit(excess: Reals) -> None:
-    """Say so if the fit has failed in some frames."""
+    if (costs[:, -1] <= allowed).all():  # the residual is only a part of the cost
+        return
+    excess = residual_energy(capture, cascaded) / allowed
     if (excess > 1).any():
         warnings.warn(
             f"{(excess > 1).sum()} of {len(excess)} frames fit the samples far worse than the noise explains "

@@ -7,6 +7,7 @@ import numpy as np
 from hal.capture import Capture
 from hal.values import Complex, Integers, Reals, power
 from irssim.channels.statistics import Statistics
+from irssim.estimators.blocks.prior_blocks import DiagonalBlocks, PriorBlocks, Triangles, WeightedBlocks
 from irssim.estimators.core.likelihood import likelihood_of
 from irssim.linalg import adjoint, diagonal, times
 
@@ -27,28 +28,30 @@ class PriorTerms(Protocol):
     def offset(self) -> float:
         """The penalty at h = 0."""
 
-    def user_blocks(self, common: Complex, frames: Integers) -> Complex:
+    def user_blocks(self, common: Complex, frames: Integers) -> PriorBlocks:
         """The paper's C_u,k [F, K, N, N], for the frames of the capture that ``frames`` lists."""
 
-    def common_blocks(self, users: Complex, frames: Integers) -> Complex:
+    def common_blocks(self, users: Complex, frames: Integers) -> PriorBlocks:
         """The paper's C_g,m [F, M, N, N], or [F, 1, N, N] if it is the same for all antennas."""
 
 
 class Precisions:
-    """The inverse covariances of a prior, laid out as [N, N, K, M] for the sums over users or antennas."""
+    """The inverse covariances of a prior, laid out for the sums over antennas and over users."""
 
     def __init__(self, prior: Statistics) -> None:
         mean, covariance = prior.cascaded_moments
         levels = diagonal(covariance).real.mean(-1) + power(mean).mean(-1)
         levels = np.maximum(levels, 1e-12 * levels.max() + np.finfo(float).tiny ** 0.25)
-        self.matrices = np.empty(covariance.shape[2:] + covariance.shape[:2], complex)
+        rows, columns = np.tril_indices(mean.shape[2])
+        entries = np.empty((len(rows), *mean.shape[:2]), complex)
         self.pull = np.empty_like(mean)
         for k, level in enumerate(levels):
             values, vectors = np.linalg.eigh(covariance[k])
             floors = np.where(values[:, 0] < _SINGULAR * level, _FLOOR * level, 0)
             inverse = (vectors / np.maximum(values, floors[:, None])[:, None]) @ adjoint(vectors)
-            self.matrices[:, :, k] = inverse.transpose(1, 2, 0)
+            entries[:, k] = inverse[:, rows, columns].T
             self.pull[k] = times(inverse, mean[k])
+        self.by_user, self.by_antenna = Triangles(entries), Triangles(entries.swapaxes(1, 2))
         self.offset = float(np.vdot(mean, self.pull).real)
 
 
@@ -56,20 +59,15 @@ class GaussianTerms:
     """For a prior with given covariances."""
 
     def __init__(self, precisions: Precisions, noise_power: float) -> None:
-        self._matrices, self._noise_power = precisions.matrices, noise_power
+        self._precisions, self._noise_power = precisions, noise_power
         self.pull = noise_power * precisions.pull
         self.offset = noise_power * precisions.offset
 
-    def user_blocks(self, common: Complex, frames: Integers) -> Complex:
-        return self._weighted_sum(self._matrices, common)
+    def user_blocks(self, common: Complex, frames: Integers) -> PriorBlocks:
+        return WeightedBlocks(self._precisions.by_user, common, self._noise_power)
 
-    def common_blocks(self, users: Complex, frames: Integers) -> Complex:
-        return self._weighted_sum(self._matrices.swapaxes(2, 3), users)
-
-    def _weighted_sum(self, matrices: Complex, factor: Complex) -> Complex:
-        columns = np.ascontiguousarray(factor.T)
-        pairs = (self._noise_power * columns.conj())[:, None] * columns
-        return np.ascontiguousarray((matrices @ pairs).transpose(3, 2, 0, 1))
+    def common_blocks(self, users: Complex, frames: Integers) -> PriorBlocks:
+        return WeightedBlocks(self._precisions.by_antenna, users, self._noise_power)
 
 
 class WhiteTerms:
@@ -81,11 +79,11 @@ class WhiteTerms:
     def __init__(self, weights: Reals) -> None:
         self._weights = weights
 
-    def user_blocks(self, common: Complex, frames: Integers) -> Complex:
-        return _diagonal_matrices(self._weights[frames, :, None] * power(common).sum(1, keepdims=True))
+    def user_blocks(self, common: Complex, frames: Integers) -> PriorBlocks:
+        return DiagonalBlocks(self._weights[frames, :, None] * power(common).sum(1, keepdims=True))
 
-    def common_blocks(self, users: Complex, frames: Integers) -> Complex:
-        return _diagonal_matrices(self._weights[frames, None, :] @ power(users))
+    def common_blocks(self, users: Complex, frames: Integers) -> PriorBlocks:
+        return DiagonalBlocks(self._weights[frames, None, :] @ power(users))
 
 
 def white_powers(capture: Capture, noise_power: float) -> Reals:
@@ -114,9 +112,3 @@ def _user_shares(capture: Capture, noise_power: float) -> Reals:
     noise = noise_power * power(despread).sum(2).mean(0)
     shares = np.maximum(channels.var(axis=1, ddof=1).mean(-1) - noise, noise / 2)
     return shares / shares.max(axis=1, keepdims=True)
-
-
-def _diagonal_matrices(values: Reals) -> Complex:
-    matrices = np.zeros((*values.shape, values.shape[-1]), complex)
-    diagonal(matrices)[...] = values
-    return matrices

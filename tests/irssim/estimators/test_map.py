@@ -5,9 +5,11 @@ from hypothesis import strategies as st
 
 import irssim
 from hal.values import complex_normal
+from irssim.estimators.blocks.prior_blocks import Triangles, WeightedBlocks
 from irssim.estimators.core.gram import DenseGram, StructuredGram
 from irssim.estimators.core.likelihood import likelihood_of
 from irssim.estimators.core.linear import common_link_start
+from irssim.linalg import outer
 from tests.support import UNEQUAL_STATES, assert_close, covariance, simulate, statistics
 from tests.transcription import algorithm_one, exact_sweep
 
@@ -72,6 +74,29 @@ def test_recovery_without_noise_is_exact(sizes, kind, bits):
     found = kind(prior).estimate(capture)
     assert_close(found.cascaded, channel.cascaded, 1e-7)
     assert_close(found.direct, channel.direct, 1e-7)
+
+
+@pytest.mark.parametrize(("size", "systems"), [(1, 3), (7, 8), (33, 11), (200, 3)])
+def test_the_compiled_routines_equal_numpys_on_ill_conditioned_systems(size, systems):
+    rng = np.random.default_rng(0)
+    precisions = np.array([[1e-4 * covariance(rng, size) for _ in range(2)] for _ in range(systems)])
+    links, right, weights = (
+        complex_normal(rng, (2, 2, size)),
+        complex_normal(rng, (2, systems, size)),
+        rng.random(systems) + 1,
+    )
+    data = np.array([np.sinc(0.2 * np.subtract.outer(range(size), range(size)))] * 2) * outer(links[:, 0])
+    inverses = np.linalg.inv(
+        0.5 * np.einsum("fin,jinp,fip->fjnp", links.conj(), precisions, links)
+        + weights[:, None, None] * data[:, None]
+    )
+    blocks = WeightedBlocks(
+        Triangles(precisions[:, :, *np.tril_indices(size)].transpose(2, 0, 1)), links, 0.5
+    )
+    factors = blocks.factor_with(data, weights)
+    assert type(factors).__name__ == "CompiledFactors"
+    assert_close(factors.solve(right), (inverses @ right[..., None])[..., 0], 1e-7)
+    assert_close(factors.pooled_inverse(weights), np.einsum("j,fjnp->fnp", weights, inverses), 1e-7)
 
 
 def test_only_map_is_exact_on_unequal_states():

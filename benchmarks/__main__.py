@@ -1,0 +1,24 @@
+"""Run the benchmarks that are named, or the speed table."""
+
+import argparse
+from collections.abc import Callable
+
+import scipy.linalg  # noqa: F401  (a thread limit reaches only the BLAS libraries that are loaded)
+from threadpoolctl import threadpool_limits
+
+from benchmarks import accuracy, scaling, speed
+
+BENCHMARKS: dict[str, Callable[[], None]] = {
+    "speed": speed.main,
+    "locations": speed.locations,
+    "scaling": scaling.main,
+    "gains": accuracy.gains,
+    "priors": accuracy.priors,
+    "pilots": accuracy.pilots,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("name", nargs="?", default="speed", choices=list(BENCHMARKS))
+    with threadpool_limits(1):
+        BENCHMARKS[parser.parse_args().name]()
