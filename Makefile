@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel-demo
 
 demo: .venv/.installed
 	$(BIN)/irssim demo
@@ -9,10 +9,14 @@ demo: .venv/.installed
 test: lint
 	$(BIN)/pytest -q -n 2
 
+wheel-demo: .venv/.installed-dev
+	$(BIN)/python .ci/wheel_demo.py
+
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 -p irssim -p hal -p drivers
 	$(BIN)/lint-imports
 
 $(BIN)/python:

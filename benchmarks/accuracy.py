@@ -124,5 +124,5 @@ def priors() -> None:
 def pilots() -> None:
     """Designed training with fewer samples."""
     room = _authors(15)
-    for samples in (48, 32, 28, 26, 24):
+    for samples in (48, 40, 38, 37, 36):
         room.report(f"{samples} pilots", irssim.Designed(samples))

@@ -56,7 +56,7 @@ class _ReceiverTable(Table):
 class TrainingTable(Table):
     """For the command line, which knows the protocols."""
 
-    protocol: Name = "always-on"
+    protocol: Name | None = None
     protocol_options: dict[Name, Any] = {}  # noqa: RUF012  (pydantic copies defaults)
     prior: str | None = None
     noise_power: float | None = None

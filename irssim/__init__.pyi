@@ -6,6 +6,9 @@ from ._hal import Reflection as Reflection
 from ._hal import RunError as RunError
 from ._hal import Schedule as Schedule
 from ._hal import System as System
+from .beamforming.power import max_power_pattern as max_power_pattern
+from .beamforming.rate import max_rate_pattern as max_rate_pattern
+from .beamforming.rate import sum_rate as sum_rate
 from .channels.channel import Channel as Channel
 from .channels.channel import ChannelModel as ChannelModel
 from .channels.channel import Environment as Environment

@@ -1,19 +1,14 @@
 """Serve an emulated device on a pty or on loopback TCP, and inject faults on the way."""
 
-import os
-import select
-import socket
-import sys
 import threading
 import time
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from hal.errors import InputError
+from drivers.emulators.wires import PtyWire, TcpWire
 from hal.values import number
 
 _POLL_SECONDS = 0.02
@@ -59,7 +54,7 @@ _NO_FAULTS = Faults()
 
 
 class Server:
-    """One device and one client at a time, in a thread. A new connection drops the old one.
+    """One device and one client at a time, in a thread.
 
     Attributes:
         faults: May be replaced while it runs.
@@ -79,7 +74,7 @@ class Server:
         self.device, self.faults = device, faults
         self.injected: Counter[str] = Counter()
         self._rng, self._is_serial = rng, is_serial
-        self._wire = _Pty() if on_pty else _Tcp()
+        self._wire = PtyWire() if on_pty else TcpWire()
         self.address = self._wire.address
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -148,71 +143,3 @@ class Server:
 
 class RebootError(Exception):
     """Raised by a device's ``handle`` when the line tells it to reboot."""
-
-
-class _Tcp:
-    def __init__(self) -> None:
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.address = str(self._listener.getsockname()[1])
-        self._client: socket.socket | None = None
-
-    def read(self, wait_s: float) -> bytes | None:
-        """None when the client changes."""
-        ready = select.select([self._listener, *filter(None, [self._client])], [], [], wait_s)[0]
-        if self._client in ready:
-            assert self._client is not None
-            with suppress(OSError):
-                if data := self._client.recv(65536):
-                    return data
-            self.drop()
-            return None
-        if ready:
-            self.drop()
-            self._client = self._listener.accept()[0]
-            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._client.settimeout(5)
-            return None
-        return b""
-
-    def write(self, data: bytes) -> None:
-        if self._client is not None and data:
-            with suppress(OSError):
-                self._client.sendall(data)
-
-    def drop(self) -> None:
-        if self._client is not None:
-            self._client.close()
-            self._client = None
-
-    def close(self) -> None:
-        self.drop()
-        self._listener.close()
-
-
-class _Pty:
-    def __init__(self) -> None:
-        if sys.platform == "win32":
-            raise InputError("Windows has no pty; emulate the panel on TCP")
-        import tty
-
-        # Holding the client's end open keeps the pty alive between clients.
-        self._own, self._clients = os.openpty()
-        tty.setraw(self._clients)
-        os.set_blocking(self._own, False)
-        self.address = os.ttyname(self._clients)
-
-    def read(self, wait_s: float) -> bytes | None:
-        with suppress(BlockingIOError):
-            return os.read(self._own, 65536) if select.select([self._own], [], [], wait_s)[0] else b""
-        return b""
-
-    def write(self, data: bytes) -> None:
-        with suppress(BlockingIOError):  # like a UART, it does not wait for a reader
-            os.write(self._own, data)
-
-    def drop(self) -> None:
-        """A serial line has no connection, so only the line in hand is lost."""
-
-    def close(self) -> None:
-        os.close(self._own)
-        os.close(self._clients)

@@ -25,14 +25,15 @@ class Session:
     bench: Bench
     schedule: Schedule
     prior: Statistics | None
+    noise_power: float | None
 
 
 @contextmanager
-def session(path: Path, log: Path | None) -> Iterator[Session]:
+def session(path: Path, log: Path | None, default_protocol: str = "always-on") -> Iterator[Session]:
     """Connect, and leave the devices safe on any way out."""
     training = read_toml(path, BenchFile).training
     with concerning(path):
-        kind = look_up(PROTOCOLS, training.protocol, "protocol")
+        kind = look_up(PROTOCOLS, training.protocol or default_protocol, "protocol")
         check_arguments(kind, training.protocol_options)
         protocol = kind(**training.protocol_options)
         prior = None if training.prior is None else Statistics.load(path.parent / training.prior)
@@ -43,7 +44,7 @@ def session(path: Path, log: Path | None) -> Iterator[Session]:
         with concerning(path):
             system = replace(bench.system, noise_power=training.noise_power)
             schedule = protocol.schedule(system, prior, training.seed)
-        yield Session(bench, schedule, prior)
+        yield Session(bench, schedule, prior, training.noise_power)
 
 
 @contextmanager

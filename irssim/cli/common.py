@@ -18,6 +18,13 @@ ArrayOutOption = Annotated[Path, typer.Option(metavar="FILE", help="The .npz or 
 CaptureArgument = Annotated[
     Path, typer.Argument(metavar="CAPTURE", help="An .npz or .mat file, or a recording.")
 ]
+EstimatorOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="map, map-published, ml, two-step, ls, krf, lmmse, bals, bals-map, on-off or link.",
+    ),
+]
 BenchArgument = Annotated[Path, typer.Argument(metavar="BENCH.toml", help="The bench file.")]
 LogOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Append all traffic to this file.")]
 

@@ -6,15 +6,20 @@ from typing import Annotated
 import typer
 
 from hal.errors import concerning, look_up
-from irssim.cli.common import CaptureArgument, NoiseOption, PriorOption, check_array_output, load_prior
+from irssim.cli.common import (
+    CaptureArgument,
+    EstimatorOption,
+    NoiseOption,
+    PriorOption,
+    check_array_output,
+    load_prior,
+)
 from irssim.table import format_table
-
-_NAMES = "map, map-published, ml, two-step, ls, krf, lmmse, bals, bals-map, on-off or link."
 
 
 def estimate(
     capture: CaptureArgument,
-    estimator: Annotated[str, typer.Option(metavar="NAME", help=_NAMES)] = "map",
+    estimator: EstimatorOption = "map",
     prior: PriorOption = None,
     noise_power: NoiseOption = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")] = None,

@@ -31,6 +31,8 @@ def run(
     results = load_study(study).run(out, workers=workers, scheduler=scheduler)
     for suffix in ("png", "pdf"):
         results.plot(out / f"results.{suffix}")
+        if "net_rate" in results.rows[0]:
+            results.plot(out / f"rates.{suffix}", y=["net_rate", "retrained_net_rate"])
     print(f"{results}\nSaved {out / 'results.csv'}, .png and .pdf")
 
 

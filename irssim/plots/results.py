@@ -19,22 +19,42 @@ _AXIS_NAMES = {
     "nmse_db": "NMSE (dB)",
     "objective": "Mean objective $f_A$ (nats)",
     "seconds_per_frame": "Time per frame (s)",
+    "coherence_samples": "Coherence length (samples)",
+    "rate": "Sum rate (bit/s/Hz)",
+    "retrained_net_rate": "Net sum rate, combiner retrained (bit/s/Hz)",
+    "net_rate": "Sum rate net of pilots (bit/s/Hz)",
+}
+_REFERENCES = {
+    "perfect_rate": "perfect knowledge",
+    "random_net_rate": "random pattern",
+    "no_panel_net_rate": "no panel",
 }
 
 
 def results_figure(results: Results, x: str | None = None, *ys: str) -> Figure:
     """One panel for each y. With nothing swept, the distribution over drops, or a point for each scheme."""
     ys = ys or ("nmse_db",)
-    x = x or next(iter(results.varied), None)
-    others = [name for name in results.varied if name != x]
+    for column in filter(None, (x, *ys)):
+        results.column(column)  # refuses a name that is no column
+    shown = list(results.rows)
+    if all(y.endswith("net_rate") for y in ys):
+        first = [row for row in shown if row["scheme"] == shown[0]["scheme"]]
+        shown += [
+            row | {"scheme": name} | dict.fromkeys(ys, row[key])
+            for key, name in _REFERENCES.items()
+            for row in first
+        ]
+    elif x != "coherence_samples":  # nothing else depends on it
+        shown = [row for row in shown if row.get("coherence_samples") == shown[0].get("coherence_samples")]
+    varied = Results(shown).varied
+    x = x or next(iter(varied), None)
+    others = [name for name in varied if name != x]
     curves: dict[str, list[Row]] = defaultdict(list)
-    for row in results.rows:
+    for row in shown:
         curves[", ".join([row["scheme"], *(f"{name} {row[name]:g}" for name in others)])].append(row)
     figure, panels = new_figure(len(ys), size=(5.6, 4 + 0.11 * len(curves)))
     drops = len(set(results.column("drop")))
     for axes, y in zip(panels, ys, strict=True):
-        for column in filter(None, (x, y)):
-            results.column(column)  # refuses a name that is no column
         drawn = {
             name: kept for name, rows in curves.items() if (kept := [r for r in rows if r[y] is not None])
         }
@@ -57,9 +77,14 @@ def _against(axes: Axes, curves: dict[str, list[Row]], x: str, y: str, drops: in
         groups = {position[value]: [row for row in rows if row[x] == value] for value in places}
         groups = {place: group for place, group in groups.items() if group}
         low, middle, high = np.transpose([_spread(group, y) for group in groups.values()])
-        lines += axes.plot(list(groups), middle, **curve_style(index))
+        is_reference = rows[0]["scheme"] in _REFERENCES.values()
+        lines += axes.plot(
+            list(groups), middle, **curve_style(index, linestyle="--" if is_reference else "-")
+        )
         axes.fill_between(list(groups), low, high, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
-    if len(places) <= 12:
+    if x == "coherence_samples":
+        axes.set_xscale("log")
+    elif len(places) <= 12:
         names = ["any phase" if x == "phase_bits" and value == 0 else f"{value:g}" for value in places]
         axes.set_xticks(list(position.values()), names)
     title = (

@@ -14,6 +14,7 @@ from hal.system import System
 from hal.values import Seed, number, positive, settle
 from irssim.scene.arrays import PlanarArray, Vector
 from irssim.scene.nodes import BaseStation, IRSPanel, User, UserArea
+from irssim.table import format_table, html_table
 
 Node = BaseStation | IRSPanel | User
 
@@ -92,6 +93,30 @@ class Scenario:
             bearings = [_bearing(node.position, target) for target in (self.base_station.position, centre)]
             return float(np.angle(np.exp(1j * np.array(bearings)).sum(), deg=True)), 0.0, 0.0
         return math.degrees(_bearing(node.position, self.irs.position)), 0.0, 0.0
+
+    def __str__(self) -> str:
+        return f"{self._headline()}\n{format_table(*self._nodes())}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._headline()}</p>{html_table(*self._nodes())}"
+
+    def _headline(self) -> str:
+        noise_dbm, bits = 10 * math.log10(self.noise_power) + 30, self.irs.reflection.bits
+        phases = f"{bits}-bit panel" if bits else "panel of continuous phase"
+        return f"Scenario at {self.carrier_hz / 1e9:g} GHz, with noise of {noise_dbm:.1f} dBm and a {phases}"
+
+    def _nodes(self) -> tuple[list[str], list[list[object]]]:
+        nodes: dict[str, Node] = {"base station": self.base_station, "panel": self.irs}
+        nodes |= {f"user {index}": user for index, user in enumerate(self.users, start=1)}
+        return ["", "array", "x (m)", "y (m)", "height (m)", "power (dBm)"], [
+            [
+                name,
+                f"{node.array.rows} x {node.array.columns}",
+                *node.position,
+                getattr(node, "power_dbm", ""),
+            ]
+            for name, node in nodes.items()
+        ]
 
 
 def _bearing(origin: Sequence[float], target: Sequence[float]) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from hal.capture import Capture
 from hal.errors import InputError, concerning
 from hal.schedule import Schedule
-from hal.values import power
+from hal.values import Reals, power
 from irssim.channels.channel import Channel, Environment
 from irssim.channels.statistics import Statistics
 from irssim.estimators.base import Estimate, Estimator
@@ -19,6 +19,7 @@ from irssim.estimators.krf import KrfEstimator
 from irssim.learning.learn import learn
 from irssim.scene.scenario import Scenario
 from irssim.simulation import simulated_bench
+from irssim.studies.rates import achieved_rates, pilot_errors, reference_rates
 from irssim.studies.scheme import Scheme
 from irssim.training.per_user import PerUser
 from irssim.training.protocol import TrainingProtocol
@@ -37,6 +38,7 @@ class Stream(IntEnum):
     NOISE = 3
     SCHEDULES = 4
     CALIBRATION = 5
+    RATES = 6
 
 
 def random_stream(seed: int, stream: Stream, *place: int) -> np.random.Generator:
@@ -56,6 +58,7 @@ class Chunk:
     environment: Environment
     schemes: Sequence[Scheme]
     yardstick: bool
+    rates: bool
 
     def stream(self, stream: Stream) -> np.random.Generator:
         """The same for every scheme and point, so that their differences are not noise."""
@@ -85,6 +88,7 @@ def run_chunk(chunk: Chunk) -> tuple[Key, Sums]:
         _latest = place, prepared = (chunk.study, chunk.key[:2]), {}
     channel = chunk.environment.draw(chunk.frames, chunk.stream(Stream.CHANNELS))
     sums: Sums = {}
+    references: dict[float | None, dict[str, Reals]] = {}  # by the power, which is all that schemes change
     for scheme in chunk.schemes:
         frames = (
             chunk.frames if scheme.max_frames is None else min(chunk.frames, scheme.max_frames - chunk.key[2])
@@ -94,6 +98,14 @@ def run_chunk(chunk: Chunk) -> tuple[Key, Sums]:
                 if scheme.name not in prepared:
                     prepared[scheme.name] = _prepare(chunk, scheme)
                 sums[scheme.name] = _run_scheme(chunk, scheme, prepared[scheme.name], channel, frames)
+            if chunk.rates:
+                if scheme.power_dbm not in references:
+                    rng = chunk.stream(Stream.RATES)
+                    references[scheme.power_dbm] = reference_rates(
+                        channel, prepared[scheme.name].scenario, pilot_errors(channel, rng), rng
+                    )
+                for name, rates in references[scheme.power_dbm].items():
+                    sums[scheme.name][name] = float(rates[:frames].sum())
     return chunk.key, sums
 
 
@@ -129,8 +141,10 @@ def _run_scheme(
     noise, schedules = chunk.stream(Stream.NOISE), chunk.stream(Stream.SCHEDULES)
     step = 1 if parts.schedule is None else frames
     sums: Counter[str] = Counter()
+    errors = pilot_errors(channel, chunk.stream(Stream.RATES))
     for first in range(0, frames, step):
-        direct, cascaded = channel.direct[first : first + step], channel.cascaded[first : first + step]
+        own = slice(first, first + step)
+        direct, cascaded = channel.direct[own], channel.cascaded[own]
         schedule = parts.schedule or parts.protocol.schedule(parts.scenario, parts.prior, schedules)
         heard = Channel(0 * direct if scheme.known_direct else direct, cascaded)
         capture = simulated_bench(parts.scenario, heard, noise).run(schedule)
@@ -140,6 +154,10 @@ def _run_scheme(
         estimate = parts.estimator.estimate(capture)
         seconds = time.perf_counter() - started
         sums.update(_score(estimate, heard) | {"seconds": seconds, "pilots": step * schedule.num_samples})
+        if chunk.rates:
+            believed = Channel(direct if scheme.known_direct else estimate.direct, estimate.cascaded)
+            rates = achieved_rates(Channel(direct, cascaded), believed, parts.scenario, errors[own])
+            sums.update({name: float(values.sum()) for name, values in rates.items()})
     totals: dict[str, float] = dict(sums)
     if chunk.yardstick and chunk.key[2] == 0:
         totals["linearised_nmse_db"] = linearised_nmse_db(

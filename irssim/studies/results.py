@@ -6,6 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,13 +19,14 @@ from hal.files.text import read_text
 from hal.values import decibels
 from irssim.scene.scenario import Scenario
 from irssim.studies.chunks import Key, Sums
+from irssim.studies.rates import rate_columns
 from irssim.studies.scheme import Scheme
 from irssim.studies.sweep import Point
-from irssim.table import format_table
+from irssim.table import format_table, html_table
 
 Row = dict[str, Any]
 
-SWEPT_COLUMNS = ("power_dbm", "antennas", "elements", "users", "phase_bits")
+SWEPT_COLUMNS = ("power_dbm", "antennas", "elements", "users", "phase_bits", "coherence_samples")
 # A spreadsheet would run a cell that starts with one of these; an apostrophe before it keeps it text.
 _ESCAPED = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -47,15 +49,20 @@ class Results:
         """The swept columns that take more than one value for some scheme."""
         schemes = set(self.column("scheme"))
         return [
-            name for name in SWEPT_COLUMNS if any(len(set(self.column(name, scheme=s))) > 1 for s in schemes)
+            name
+            for name in SWEPT_COLUMNS
+            if name in self.rows[0] and any(len(set(self.column(name, scheme=s))) > 1 for s in schemes)
         ]
 
-    def plot(self, path: FilePath, x: str | None = None, y: str = "nmse_db") -> None:
-        """Save a figure of each scheme's ``y`` against ``x``, by default the first column that was swept."""
+    def plot(self, path: FilePath, x: str | None = None, y: str | Sequence[str] = "nmse_db") -> None:
+        """Save a figure of each scheme's ``y`` against ``x``, by default the first column that was swept.
+
+        Several ``y`` stand side by side.
+        """
         from irssim.plots.results import results_figure
         from irssim.plots.style import save
 
-        save(results_figure(self, x, y), Path(path))
+        save(results_figure(self, x, *([y] if isinstance(y, str) else y)), Path(path))
 
     def save(self, path: FilePath) -> None:
         """Write a CSV file."""
@@ -80,6 +87,12 @@ class Results:
         return cls(rows)
 
     def __repr__(self) -> str:
+        return format_table(*self._summary(), most_rows=60)
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._summary())
+
+    def _summary(self) -> tuple[list[str], list[list[object]]]:
         columns = [
             "scheme",
             *self.varied,
@@ -87,8 +100,12 @@ class Results:
             "pilots",
             "nmse_db",
         ]
-        columns += ["linearised_nmse_db"] * (self.rows[0].get("linearised_nmse_db") is not None)
-        return format_table(columns, [[row[name] for name in columns] for row in self.rows], most_rows=60)
+        columns += [
+            name
+            for name in ("linearised_nmse_db", "net_rate", "retrained_net_rate")
+            if self.rows[0].get(name) is not None
+        ]
+        return columns, [[row[name] for name in columns] for row in self.rows]
 
 
 def tabulate(
@@ -96,6 +113,7 @@ def tabulate(
     schemes: Sequence[Scheme],
     points: Sequence[Point],
     scenario_at: Callable[[Point, int], Scenario],
+    coherences: Sequence[int] | None,
 ) -> Results:
     """Add the chunks up in a fixed order, so that the order in which they finished leaves no trace."""
     totals: dict[tuple[int, int], dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
@@ -103,13 +121,16 @@ def tabulate(
         for name, sums in chunks[key].items():
             totals[key[:2]][name].update(sums)
     scenarios = {(index, drop): scenario_at(points[index], drop) for index, drop in totals}
-    return Results(
-        [
-            _setting(scheme, scenarios[place]) | {"drop": place[1]} | _measures(by_scheme[scheme.name])
-            for scheme in schemes
-            for place, by_scheme in totals.items()
-        ]
-    )
+    rows: list[Row] = []
+    for scheme, (place, by_scheme) in product(schemes, totals.items()):
+        total = by_scheme[scheme.name]
+        row = _setting(scheme, scenarios[place]) | {"drop": place[1]} | _measures(total)
+        rows += (
+            [row | rate_columns(total, row["users"], length) for length in coherences]
+            if coherences
+            else [row]
+        )
+    return Results(rows)
 
 
 def _setting(scheme: Scheme, scenario: Scenario) -> Row:

@@ -6,6 +6,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
+
 from hal.errors import InputError
 from hal.files.arrays import FilePath
 from hal.values import count, settle
@@ -38,6 +40,7 @@ class Study:
         seed: With ``chunk_frames``, it fixes every result but the run times.
         chunk_frames: Frames in one unit of work. It bounds the memory, and what a killed run loses.
         yardstick: Also give each schedule's linearised posterior error, under the exact statistics.
+        coherence_samples: If given, also give data rates, net of the pilots in coherence blocks of each length.
     """
 
     scenario: Scenario
@@ -51,6 +54,7 @@ class Study:
     seed: int = 0
     chunk_frames: int = 50
     yardstick: bool = False
+    coherence_samples: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         settle(self, schemes=tuple(self.schemes))
@@ -63,6 +67,9 @@ class Study:
             raise InputError(f"two schemes are named {repeated[0]!r}; give each a name of its own")
         for name, least in {"frames": 1, "drops": 1, "chunk_frames": 1, "seed": 0}.items():
             settle(self, **{name: count(name, getattr(self, name), least)})
+        if self.coherence_samples is not None:
+            lengths = np.atleast_1d(self.coherence_samples).tolist()
+            settle(self, coherence_samples=tuple(count("coherence_samples", length) for length in lengths))
         for point in self.sweep.points():
             self._scenario_at(point, drop=0)
 
@@ -95,7 +102,7 @@ class Study:
             for key, sums in run_all(run_chunk, self._chunks(store)):
                 store.add(key, sums)
                 report(len(store.sums), total)
-            results = tabulate(store.sums, self.schemes, points, self._scenario_at)
+            results = tabulate(store.sums, self.schemes, points, self._scenario_at, self.coherence_samples)
             if folder is not None:
                 results.save(folder / "results.csv")
         return results
@@ -138,4 +145,5 @@ class Study:
                             environment,
                             self.schemes,
                             self.yardstick,
+                            bool(self.coherence_samples),
                         )

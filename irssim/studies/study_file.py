@@ -72,6 +72,7 @@ class _StudyFile(Document):
     seed: int | None = None
     chunk_frames: int | None = None
     yardstick: bool | None = None
+    coherence_samples: list[int] | int | None = None
 
     @field_validator("scenario", mode="before")
     @classmethod

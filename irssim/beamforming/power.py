@@ -1,0 +1,105 @@
+"""The pattern that maximises one user's received power."""
+
+import numpy as np
+
+from hal.errors import InputError
+from hal.reflection import Reflection
+from hal.system import HasSystem
+from hal.values import Complex, count, power
+from irssim.channels.statistics import HasChannels
+
+_MOST_ROUNDS = 100
+
+
+def max_power_pattern(channels: HasChannels, setup: HasSystem, user: int = 0) -> Complex:
+    """For each frame, the pattern [F, N] with which a user arrives strongest, direct path included.
+
+    With one antenna this is the exact optimum among the panel's states. With more, the combiner and the
+    pattern are optimised in turn, from several starts.
+
+    Args:
+        channels: An estimate, or a true channel.
+        setup: A scenario, a bench or a System, for the panel's states.
+        user: Counted from 0.
+    """
+    check_channels(channels, setup)
+    return strongest_patterns(
+        channels, setup.system.reflection, count("user", user, 0, setup.system.num_users - 1)
+    )
+
+
+def strongest_patterns(
+    channels: HasChannels, reflection: Reflection, user: int, thorough: bool = True
+) -> Complex:
+    """``max_power_pattern`` on checked input. As the start of another search, it need not be ``thorough``."""
+    states = None
+    if reflection != Reflection.ideal():
+        states = (
+            reflection.realise(Reflection.quantised(8 if thorough else 4).table)
+            if reflection.states is None
+            else reflection.table
+        )
+    corners = None if states is None else _corners(states)
+    links = zip(channels.direct[:, user], channels.cascaded[:, user], strict=True)
+    return np.array([_strongest(direct, cascaded, corners, thorough) for direct, cascaded in links])
+
+
+def check_channels(channels: HasChannels, setup: HasSystem) -> None:
+    """Refuse channels of other sizes than the system's."""
+    _, users, antennas, elements = channels.cascaded.shape
+    if (antennas, elements, users) != setup.system.sizes:
+        raise InputError(
+            f"the channels have (M, N, K) = {antennas, elements, users}, and the set-up {setup.system.sizes}"
+        )
+
+
+def _strongest(direct: Complex, cascaded: Complex, corners: Complex | None, thorough: bool) -> Complex:
+    modes = np.linalg.svd(np.column_stack([cascaded, direct]), full_matrices=False)[0].T
+    starts = [modes[0]]
+    if len(modes) > 1 and thorough:
+        starts += [modes[1], *(modes[0] + turn * modes[1] for turn in (1, 1j, -1, -1j))]
+    best, most = np.zeros(0, complex), -1.0
+    for combiner in starts:
+        reached = -1.0
+        for _ in range(_MOST_ROUNDS if thorough else 4):
+            pattern = _aligned(np.vdot(combiner, direct), combiner.conj() @ cascaded, corners)
+            combiner = direct + cascaded @ pattern
+            before, reached = reached, float(power(combiner).sum())
+            if reached <= before * (1 + 1e-6):
+                break
+        if reached > most:
+            best, most = pattern, reached
+    return best
+
+
+def _aligned(direct: complex, gains: Complex, corners: Complex | None) -> Complex:
+    """The exact maximum of |direct + gains . pattern|.
+
+    At the optimum, each element takes the state that reaches farthest in the direction of the sum. As that
+    direction turns once round, each element steps through the corners of its states' hull, so it is
+    enough to sort those steps by angle and try the sum after each.
+    """
+    if corners is None:
+        return np.exp(1j * (np.angle(direct) - np.angle(gains)))
+    edges = np.roll(corners, -1) - corners
+    angles = (np.angle(gains)[:, None] + np.angle(-1j * edges)) % (2 * np.pi)  # of each edge's outward normal
+    first = angles.argmin(axis=1)
+    order = angles.ravel().argsort()
+    sums = direct + gains @ corners[first] + np.cumsum((gains[:, None] * edges).ravel()[order])
+    steps = np.bincount(order[: np.abs(sums).argmax() + 1] // len(corners), minlength=len(gains))
+    return corners[(first + steps) % len(corners)]
+
+
+def _corners(states: Complex) -> Complex:
+    """The convex hull, anticlockwise. Qhull would refuse states on a line, as any two are."""
+    ordered, hull = np.sort(states), []
+    for side in (ordered, ordered[::-1]):
+        chain: list[complex] = []
+        for state in side:
+            while (
+                len(chain) > 1 and ((chain[-1] - chain[-2]).conjugate() * (state - chain[-1])).imag <= 1e-12
+            ):
+                chain.pop()
+            chain.append(state)
+        hull += chain[:-1]
+    return np.array(hull)

@@ -1,0 +1,114 @@
+"""The uplink sum rate with MMSE combining, and the pattern that maximises it."""
+
+import numpy as np
+
+from hal.errors import InputError
+from hal.reflection import Reflection
+from hal.system import HasSystem, System
+from hal.values import Complex, Reals, complex_array, power
+from irssim.beamforming.power import check_channels, max_power_pattern, strongest_patterns
+from irssim.channels.statistics import HasChannels
+from irssim.linalg import adjoint, diagonal, times
+
+_MOST_PASSES = 30
+_SETTLED_BITS = 1e-3
+# A continuous phase first tries the whole circle, and then ever smaller turns.
+_TURNS = [
+    np.exp(2j * np.pi * np.arange(8) / 8),
+    *(np.exp(1j * np.pi / d * np.array([0, 1, -1])) for d in (8, 24)),
+]
+
+
+def sum_rate(
+    channel: HasChannels, patterns: Complex, setup: HasSystem, estimate: HasChannels | None = None
+) -> Reals:
+    """Each frame's sum of log2(1 + SINR) on the true channel [F], in bit/s/Hz.
+
+    Args:
+        channel: The true channel.
+        patterns: What the panel shows [F, N].
+        setup: A scenario or a System, for the users' powers and the noise.
+        estimate: What the MMSE combiner is built from; by default the true channel.
+    """
+    patterns = complex_array("patterns", patterns, "FN")
+    seen = []
+    for channels in (channel, estimate or channel):
+        check_channels(channels, setup)
+        if patterns.shape != channels.cascaded.shape[::3]:
+            raise InputError(
+                f"patterns must be [F, N] = {list(channels.cascaded.shape[::3])}, not {list(patterns.shape)}"
+            )
+        seen.append(snr_scale(setup.system) * (channels.direct + times(channels.cascaded, patterns[:, None])))
+    return rate_with_mmse(*seen)
+
+
+def rate_with_mmse(true: Complex, believed: Complex) -> Reals:
+    """The sum rate [F] for effective channels [F, K, M] in units of the noise."""
+    combiners = np.linalg.solve(believed @ adjoint(believed) + np.eye(believed.shape[1]), believed)
+    received = power(combiners.conj() @ true.swapaxes(1, 2))
+    wanted = np.einsum("fkk->fk", received)
+    unwanted = (received * (1 - np.eye(true.shape[1]))).sum(-1) + power(combiners).sum(-1)
+    return np.log2(1 + np.divide(wanted, unwanted, out=np.zeros_like(unwanted), where=unwanted > 0)).sum(-1)
+
+
+def snr_scale(system: System) -> Reals:
+    """What turns channels [K, M] into units of the noise."""
+    if not system.noise_power:
+        raise InputError(
+            "a rate needs a noise power above zero; use a scenario, or a System with noise_power"
+        )
+    return system.amplitudes[:, None] / np.sqrt(system.noise_power)
+
+
+def max_rate_pattern(channels: HasChannels, setup: HasSystem) -> Complex:
+    """For each frame, a pattern [F, N] for the sum rate with MMSE combining: a local optimum.
+
+    The search starts from the best of the patterns that favour one user. ``setup`` must know the noise power.
+    """
+    system = setup.system
+    if system.num_users == 1:
+        return max_power_pattern(channels, setup)
+    check_channels(channels, setup)
+    starts = [
+        strongest_patterns(channels, system.reflection, user, thorough=False)
+        for user in range(system.num_users)
+    ]
+    best = np.argmax([sum_rate(channels, start, setup) for start in starts], axis=0)
+    patterns = np.array(starts)[best, np.arange(len(best))]
+    cascaded = np.moveaxis(snr_scale(system)[..., None] * channels.cascaded, -1, 0)
+    effective = snr_scale(system) * (channels.direct + times(channels.cascaded, patterns[:, None]))
+    for turns in _TURNS if system.reflection.states is None else _TURNS[:1]:
+        _ascend(patterns, effective, cascaded, system.reflection, turns)
+    return patterns
+
+
+def _ascend(
+    patterns: Complex, effective: Complex, cascaded: Complex, reflection: Reflection, turns: Complex
+) -> None:
+    """Give each element in turn its best state, in place, until the rate of each frame settles."""
+    going = np.arange(len(patterns))
+    for _ in range(_MOST_PASSES):
+        before = reached = _known_rate(effective[going])
+        for element, paths in enumerate(cascaded):
+            now = patterns[going, element, None]
+            if reflection.states is None:
+                options = reflection.realise(now * turns)
+            else:
+                options = np.broadcast_to(reflection.table, (len(going), len(reflection.table)))
+            trials = effective[going, None] + (options - now)[..., None, None] * paths[going, None]
+            rates = _known_rate(trials)
+            chosen = np.arange(len(going)), rates.argmax(axis=1)
+            patterns[going, element], effective[going], reached = (
+                options[chosen],
+                trials[chosen],
+                rates[chosen],
+            )
+        going = going[reached - before > _SETTLED_BITS * effective.shape[1]]
+        if not len(going):
+            return
+
+
+def _known_rate(effective: Complex) -> Reals:
+    """With the channel known, each user's rate is minus the logarithm of its mean squared error."""
+    errors = diagonal(np.linalg.inv(effective @ adjoint(effective) + np.eye(effective.shape[-2]))).real
+    return -np.log2(errors).sum(-1)

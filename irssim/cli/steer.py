@@ -1,0 +1,78 @@
+"""``irssim steer``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hal.errors import InputError, look_up
+from irssim.cli.common import BenchArgument, EstimatorOption, LogOption
+from irssim.table import format_table
+
+
+def steer(
+    bench: BenchArgument,
+    user: Annotated[
+        int | None, typer.Option(metavar="U", min=1, help="Whose power to maximise; 1 by default.")
+    ] = None,
+    sum_rate: Annotated[bool, typer.Option("--sum-rate", help="Maximise the sum rate of all users.")] = False,
+    estimator: EstimatorOption = "map",
+    out: Annotated[Path | None, typer.Option(metavar="RECORDING", help="Keep the training frame.")] = None,
+    log: LogOption = None,
+) -> None:
+    """Measure, estimate, choose a pattern, check it, and leave it on the panel.
+
+    \b
+    Example:
+      irssim steer bench.toml --user 2
+    """
+    from dataclasses import replace
+
+    import numpy as np
+
+    import irssim
+    from hal.codes import to_hex
+    from hal.values import count, decibels, power
+    from irssim.beamforming.rate import rate_with_mmse, snr_scale
+    from irssim.cli.bench import session
+    from irssim.estimators import ESTIMATORS
+    from irssim.estimators.core.noise import required_noise_power
+    from irssim.progress import progress_bar
+
+    if sum_rate and user is not None:
+        raise InputError("give --user or --sum-rate, not both")
+    kind = look_up(ESTIMATORS, estimator, "estimator")
+    # A bench's time goes into changing patterns, so the fuller training costs it no more.
+    with session(bench, log, default_protocol="per-user") as connected:
+        system = connected.bench.system
+        favoured = count("--user", user or 1, most=system.num_users) - 1
+        with progress_bar("patterns") as report:
+            capture = connected.bench.run(connected.schedule, record=out, progress=report)
+        if capture.noise_power is None:
+            capture = irssim.Capture(capture.schedule, capture.samples, connected.noise_power)
+        found = kind(prior=connected.prior).estimate(capture)
+        if sum_rate:
+            system = replace(system, noise_power=required_noise_power(capture))
+            (pattern,) = irssim.max_rate_pattern(found, system)
+        else:
+            (pattern,) = irssim.max_power_pattern(found, system, favoured)
+
+        # The chosen pattern comes last, and so stays.
+        patterns = np.repeat(
+            [np.full_like(pattern, system.reflection.table[0]), pattern], system.num_users, axis=0
+        )
+        trial = irssim.Schedule(patterns, np.tile(np.eye(system.num_users), (2, 1)))
+        measured = connected.bench.run(trial, check=False).samples
+    both = np.reshape([trial.response(found.direct, found.cascaded), measured], (2, 2, system.num_users, -1))
+
+    powers = power(both).sum(-1)
+    rows: list[list[object]] = [
+        [f"user {k + 1}", *(decibels(after[k]) - decibels(before[k]) for before, after in powers)]
+        for k in range(system.num_users)
+    ]
+    print(format_table(["gain over all-off (dB)", "predicted", "measured"], rows))
+    if sum_rate:
+        rates = [rate_with_mmse(*[snr_scale(system) * channels] * 2) for channels in both]
+        rows = [[name, *values] for name, *values in zip(("all-off", "chosen"), *rates, strict=True)]
+        print(format_table(["sum rate (bit/s/Hz)", "predicted", "measured"], rows))
+    print(f"The panel now shows 0x{to_hex(system.reflection.encode(pattern), system.reflection.bits)}")
