@@ -14,6 +14,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "scaling": scaling.main,
     "gains": accuracy.gains,
     "priors": accuracy.priors,
+    "wrong-room": accuracy.wrong_room,
     "pilots": accuracy.pilots,
 }
 

@@ -3,7 +3,7 @@
 import sys
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -14,7 +14,6 @@ from hal.values import power
 
 AUTHORS = Path("../shared/paper/authors-statistics.npz")
 DROPS = range(101, 111)  # no setting was chosen on these
-FRAMES = 200
 
 
 @dataclass
@@ -24,10 +23,11 @@ class Room:
     name: str
     environment: irssim.Environment
     system: irssim.System
+    frames: int = 200
 
     @cached_property
     def channel(self) -> irssim.Channel:
-        return self.environment.draw(FRAMES, seed=1001)
+        return self.environment.draw(self.frames, seed=1001)
 
     @cached_property
     def paper_errors(self) -> np.ndarray:
@@ -111,12 +111,16 @@ def gains() -> None:
 
 
 def priors() -> None:
-    """Against the number of calibration frames, and with the prior of another room."""
+    """Against the number of calibration frames."""
     room = _authors(15)
     for frames in (25, 50, 100, 400):
         room.report(f"learned from {frames}", irssim.AlwaysOn(), room.learned(frames))
+
+
+def wrong_room() -> None:
+    """With the prior of other rays at the same positions. Nearly every frame restarts, so they are fewer."""
     for seed in DROPS[:3]:
-        _drop(seed).report(
+        replace(_drop(seed), frames=30).report(
             "wrong room", irssim.AlwaysOn(), _drop(seed, rays=seed + 100).environment.statistics
         )
 

@@ -24,11 +24,11 @@ _LMMSE, _BALS, _BALS_MAP = (
     Scheme(n, _CONVENTIONAL, n, known_direct=True) for n in ("lmmse", "bals", "bals-map")
 )
 _ON_OFF = Scheme("on-off", OnOff(boost=True), "on-off")
-_AFTER_POWER = (_PROPOSED, _RANDOM, _LMMSE, _ON_OFF)  # the paper drops BALS after its first figure
+_IN_EVERY_FIGURE = (_PROPOSED, _RANDOM, _LMMSE, _ON_OFF)  # the paper drops BALS after its first figure
 
 
 def _power(quick: bool) -> Study:
-    schemes = [_PROPOSED, _RANDOM, _LMMSE, _BALS, _BALS_MAP, _ON_OFF]
+    schemes = [*_IN_EVERY_FIGURE, _BALS, _BALS_MAP]
     few = 10 if quick else 300
     schemes += [
         Scheme("link (ours)", AlwaysOn("sca"), "link", max_frames=few),
@@ -36,7 +36,7 @@ def _power(quick: bool) -> Study:
     ]
     sweep = Sweep(power_dbm=[0, 7.5, 15, 22.5, 30])
     return Study(
-        Scenario.paper(), schemes, sweep, frames=100 if quick else 1000, chunk_frames=50 if quick else 500
+        Scenario.paper(), schemes, sweep, frames=100 if quick else 1000, chunk_frames=50 if quick else 1000
     )
 
 
@@ -52,7 +52,7 @@ def _convergence(quick: bool) -> Study:
 def _sizes(scenario: Scenario, sweep: Sweep, quick: bool) -> Study:
     frames, drops = (20, 2) if quick else (200, 10)
     return Study(
-        scenario, _AFTER_POWER, sweep, frames=frames, drops=drops, user_area=UserArea(), chunk_frames=200
+        scenario, _IN_EVERY_FIGURE, sweep, frames=frames, drops=drops, user_area=UserArea(), chunk_frames=200
     )
 
 
@@ -67,7 +67,7 @@ def _elements(quick: bool) -> Study:
 
 
 def _locations(quick: bool) -> Study:
-    schemes = [*_AFTER_POWER, replace(_ON_OFF, name="on-off-40dbm", power_dbm=40)]
+    schemes = [*_IN_EVERY_FIGURE, replace(_ON_OFF, name="on-off-40dbm", power_dbm=40)]
     frames, drops = (50, 20) if quick else (1000, 100)
     return Study(
         Scenario.paper(power_dbm=20),
