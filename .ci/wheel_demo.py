@@ -16,9 +16,7 @@ with tempfile.TemporaryDirectory() as name:
     venv.create(folder / "venv")
     paths = sysconfig.get_paths(vars={"base": folder / "venv", "platbase": folder / "venv"})
     scripts, packages = Path(paths["scripts"]), Path(paths["purelib"])
-    subprocess.run(
-        [*pip, "--python", scripts / "python", "install", "--no-deps", *folder.glob("*.whl")], check=True
-    )
+    subprocess.run([*pip, "--python", scripts / "python", "install", "--no-deps", *folder.glob("*.whl")], check=True)
     for shipped in (
         "irssim/py.typed",
         "hal/py.typed",

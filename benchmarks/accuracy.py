@@ -32,20 +32,14 @@ class Room:
     @cached_property
     def paper_errors(self) -> np.ndarray:
         prior = self.environment.statistics
-        return self.errors(
-            irssim.AlwaysOn().schedule(self.system, prior), irssim.PublishedMapEstimator(prior)
-        )[0]
+        return self.errors(irssim.AlwaysOn().schedule(self.system, prior), irssim.PublishedMapEstimator(prior))[0]
 
-    def errors(
-        self, schedule: irssim.Schedule, estimator: irssim.Estimator
-    ) -> tuple[np.ndarray, irssim.Estimate]:
+    def errors(self, schedule: irssim.Schedule, estimator: irssim.Estimator) -> tuple[np.ndarray, irssim.Estimate]:
         """Each frame's squared error, and the estimate."""
         found = estimator.estimate(irssim.simulated_bench(self.system, self.channel, seed=1002).run(schedule))
         return power(found.cascaded - self.channel.cascaded).sum((1, 2, 3)), found
 
-    def report(
-        self, scheme: str, protocol: irssim.TrainingProtocol, prior: irssim.Statistics | None = None
-    ) -> float:
+    def report(self, scheme: str, protocol: irssim.TrainingProtocol, prior: irssim.Statistics | None = None) -> float:
         """Print and return the gain of `link`. The protocol knows only what the estimator knows."""
         prior = prior or self.environment.statistics
         schedule = protocol.schedule(self.system, prior)
@@ -53,10 +47,7 @@ class Room:
             warnings.simplefilter("ignore", irssim.DataWarning)  # counted below
             errors, found = self.errors(schedule, irssim.LinkEstimator(prior))
         assert found.expected_error is not None and found.failed is not None and self.system.noise_power
-        gain, nmse = (
-            10 * np.log10(self.paper_errors.sum() / errors.sum()),
-            irssim.nmse_db(found, self.channel),
-        )
+        gain, nmse = (10 * np.log10(self.paper_errors.sum() / errors.sum()), irssim.nmse_db(found, self.channel))
         print(
             f"{self.name:16}{scheme:22}gain {gain:5.2f} dB, NMSE {nmse:6.2f} dB, linearised "
             f"{irssim.linearised_nmse_db(schedule, self.environment.statistics, self.system.noise_power):6.2f} dB, "

@@ -30,28 +30,16 @@ def bench_overhead() -> str:
     ours, theirs = multiprocessing.Pipe()
     multiprocessing.get_context("spawn").Process(target=_emulate, args=(theirs,), daemon=True).start()
     text, port, tcp_port = ours.recv()
-    panel, vna = (
-        os.open(port, os.O_RDWR | os.O_NOCTTY),
-        socket.create_connection(("127.0.0.1", tcp_port)).detach(),
-    )
+    panel, vna = (os.open(port, os.O_RDWR | os.O_NOCTTY), socket.create_connection(("127.0.0.1", tcp_port)).detach())
     os.write(vna, b"SENS1:SWE:POIN 16;:FORM REAL,64\n")
     messages = [(panel, b"!0x" + b"A" * 64), (vna, b"SENS1:SWE:MODE SING;*OPC?")]
-    messages += [
-        (vna, b"CALC1:PAR:SEL 'CH1_S11_1';:CALC1:DATA? SDATA"),
-        (vna, b"SYST:ERR?"),
-        (panel, b"?Pattern"),
-    ]
-    schedule = irssim.Schedule(
-        np.random.default_rng(0).choice([1, -1], (_PATTERNS, 256)), np.ones((_PATTERNS, 1))
-    )
+    messages += [(vna, b"CALC1:PAR:SEL 'CH1_S11_1';:CALC1:DATA? SDATA"), (vna, b"SYST:ERR?"), (panel, b"?Pattern")]
+    schedule = irssim.Schedule(np.random.default_rng(0).choice([1, -1], (_PATTERNS, 256)), np.ones((_PATTERNS, 1)))
 
     with tempfile.TemporaryDirectory(dir=".") as name:
         folder = Path(name)
         (folder / "bench.toml").write_text(text)
-        with (
-            drivers.open_bench(folder / "bench.toml") as bench,
-            (folder / "lines").open("ab", buffering=0) as lines,
-        ):
+        with drivers.open_bench(folder / "bench.toml") as bench, (folder / "lines").open("ab", buffering=0) as lines:
 
             def bare(exchanges: int) -> None:
                 for _ in range(_PATTERNS):
@@ -62,9 +50,7 @@ def bench_overhead() -> str:
                     os.fsync(lines.fileno())
 
             times = seconds(
-                lambda: bench.run(schedule, record=tempfile.mkdtemp(dir=folder)),
-                lambda: bare(5),
-                lambda: bare(0),
+                lambda: bench.run(schedule, record=tempfile.mkdtemp(dir=folder)), lambda: bare(5), lambda: bare(0)
             )
     ours.send(None)
     whole, wires, disk = (1e3 * value / _PATTERNS for value in times)

@@ -10,9 +10,7 @@ import numpy as np
 import irssim
 
 
-def office(
-    antennas: int = 8, elements: int = 32, users: int = 8
-) -> tuple[irssim.Scenario, irssim.Environment]:
+def office(antennas: int = 8, elements: int = 32, users: int = 8) -> tuple[irssim.Scenario, irssim.Environment]:
     """The paper's office at 15 dBm, with other sizes."""
     scenario = irssim.Scenario.paper(num_users=users)
     columns = 8 if elements < 256 else 16

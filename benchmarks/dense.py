@@ -14,9 +14,7 @@ class Dense:
         users = self.users
         self.slots = slots = -(-elements // self.antennas)
         self.despread, self.pilot = np.linalg.inv(schedule.pilots[:users]), schedule.pilots[0]
-        self.common_samples = np.r_[
-            users : users * (slots + 1) : users, users * (slots + 1) : schedule.num_samples
-        ]
+        self.common_samples = np.r_[users : users * (slots + 1) : users, users * (slots + 1) : schedule.num_samples]
         patterns = schedule.patterns[self.common_samples]
         variances = np.r_[0.5, np.full(slots - 1, 1.5)] * noise / (users * abs(self.pilot[0]) ** 2)
         self.first = patterns[:slots].conj().T / variances

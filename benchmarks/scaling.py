@@ -13,30 +13,17 @@ from irssim.table import format_table
 def main() -> None:
     """`map` with its true prior, and then recordings."""
     rows = []
-    sizes = [
-        (32, 8, 100),
-        (96, 8, 100),
-        (320, 8, 10),
-        (32, 24, 100),
-        (32, 64, 100),
-        (32, 8, 1000),
-        (32, 8, 10_000),
-    ]
+    sizes = [(32, 8, 100), (96, 8, 100), (320, 8, 10), (32, 24, 100), (32, 64, 100), (32, 8, 1000), (32, 8, 10_000)]
     for elements, users, frames in sizes:
         scenario, environment = office(8, elements, users)
         capture = captured(scenario, environment, frames, environment.statistics)
         job = partial(irssim.MapEstimator(environment.statistics).estimate, capture)
         peak = peak_megabytes(job)
-        rows.append(
-            [elements, users, frames, 1e3 * seconds(job, rounds=1, warm=False)[0] / frames, round(peak)]
-        )
+        rows.append([elements, users, frames, 1e3 * seconds(job, rounds=1, warm=False)[0] / frames, round(peak)])
     print(format_table(["N", "K", "frames", "ms a frame", "peak MB"], rows), flush=True)
 
     rows = []
-    system, rng = (
-        irssim.System(1, 256, 1, irssim.Reflection.quantised(1), noise_power=1),
-        np.random.default_rng(0),
-    )
+    system, rng = (irssim.System(1, 256, 1, irssim.Reflection.quantised(1), noise_power=1), np.random.default_rng(0))
     schedule = irssim.Schedule(rng.choice([1, -1], (1000, 256)), np.ones((1000, 1)))
     for frames in (10, 100):
         bench = irssim.simulated_bench(

@@ -23,9 +23,7 @@ def main() -> None:
     _drawing()
     _workers()
     _report("A recorded pattern on the emulated bench", bench_overhead())
-    (started,) = seconds(
-        lambda: subprocess.run([sys.executable, "-m", "irssim", "--help"], capture_output=True)
-    )
+    (started,) = seconds(lambda: subprocess.run([sys.executable, "-m", "irssim", "--help"], capture_output=True))
     _report("irssim --help", f"{started:.2f} s")
 
 
@@ -63,9 +61,7 @@ def _against_dense(elements: int, frames: int, dense_frames: int) -> None:
     runs = [partial(estimator.estimate, part(count)) for estimator, count in jobs.values()]
     theirs, *ours = seconds(baseline, *runs, rounds=9 if elements == 32 else 3)
     theirs /= dense_frames
-    _report(
-        f"dense, M 8, N {elements}, K 8", f"{1e3 * theirs:.1f} ms; map-published differs by {apart:.0f} dB"
-    )
+    _report(f"dense, M 8, N {elements}, K 8", f"{1e3 * theirs:.1f} ms; map-published differs by {apart:.0f} dB")
     for (name, (_, count)), taken in zip(jobs.items(), ours, strict=True):
         ratio = theirs / (taken / count)
         verdict = f"{ratio:.1f} times faster" if ratio > 1 else f"{1 / ratio:.1f} times dense's time"
@@ -80,9 +76,7 @@ def _large(work: str, sizes: tuple[int, int, int], kind: type[irssim.LinkEstimat
 
     def cold() -> None:
         schedule = irssim.Schedule(capture.schedule.patterns, capture.schedule.pilots)
-        (kind or irssim.MapEstimator)(prior).estimate(
-            irssim.Capture(schedule, capture.samples, capture.noise_power)
-        )
+        (kind or irssim.MapEstimator)(prior).estimate(irssim.Capture(schedule, capture.samples, capture.noise_power))
 
     _report(work, f"{seconds(cold, rounds=1, warm=False)[0]:.1f} s, {peak_megabytes(cold):.0f} MB")
 
@@ -107,14 +101,10 @@ def _drawing() -> None:
     theirs, ours = seconds(
         lambda: [call() for call in calls if callable(call)], lambda: environment.draw(256, 0), rounds=9
     )
-    _report(
-        "Drawing a frame", f"{1e3 * ours / 256:.2f} ms, {theirs / ours * 256:.0f} times faster than Sionna"
-    )
+    _report("Drawing a frame", f"{1e3 * ours / 256:.2f} ms, {theirs / ours * 256:.0f} times faster than Sionna")
 
 
 def _workers() -> None:
     study = replace(FIGURES["locations"](False), drops=10)
-    one, two = seconds(
-        *(partial(study.run, workers=count, progress=False) for count in (1, 2)), rounds=1, warm=False
-    )
+    one, two = seconds(*(partial(study.run, workers=count, progress=False) for count in (1, 2)), rounds=1, warm=False)
     _report("A study on 2 workers", f"{one / two:.2f} times 1 worker ({one:.0f} s)")

@@ -93,14 +93,10 @@ def open_bench(path: FilePath) -> Bench:
         if len({port for row in ports for port in row}) < sum(map(len, ports)):
             raise InputError("irs.port names a port twice")
         panels = [[opened.enter_context(open_panel(port=port)) for port in row] for row in ports]
-        controller = PanelController(
-            panels, **{key: irs.given()[key] for key in _MOUNTING if key in irs.given()}
-        )
+        controller = PanelController(panels, **{key: irs.given()[key] for key in _MOUNTING if key in irs.given()})
         device = open_receiver()
         opened.callback(device.close)
-        bench = Bench(
-            controller, device, **content.given("version", "carrier_hz", "irs", "receiver", "training")
-        )
+        bench = Bench(controller, device, **content.given("version", "carrier_hz", "irs", "receiver", "training"))
         opened.pop_all()
     return bench
 

@@ -110,12 +110,7 @@ class Bench:
         """A real channel moves on by itself."""
 
     def _measure(
-        self,
-        schedule: Schedule,
-        frames: int,
-        recorder: Recorder | None,
-        check: bool,
-        progress: Progress | None,
+        self, schedule: Schedule, frames: int, recorder: Recorder | None, check: bool, progress: Progress | None
     ) -> Capture:
         taken, shots, checks = list(recorder.kept if recorder else []), schedule.shots, FrameChecks(schedule)
         size = frames * (3.0 * schedule.num_samples * self.receiver.num_antennas + 20 * len(shots))
@@ -135,9 +130,7 @@ class Bench:
                 again = self._take(schedule.patterns[0], schedule.pilots[shots[0]])
                 if recorder is not None:
                     recorder.add_reference(frame, again)
-                checks.check(
-                    frame, np.vstack([reading.samples for reading in readings]), again.samples, noise
-                )
+                checks.check(frame, np.vstack([reading.samples for reading in readings]), again.samples, noise)
         checks.summarise(frames)
         samples = [np.vstack([reading.samples for reading in readings]) for readings in taken]
         return Capture(schedule, samples, mean_noise(reading for readings in taken for reading in readings))
@@ -153,9 +146,7 @@ class Bench:
                 last = error
                 continue
             if reading.samples.shape != (len(pilots), self.receiver.num_antennas):
-                raise DeviceError(
-                    f"the receiver gave samples {list(reading.samples.shape)}, not [pilots, antennas]"
-                )
+                raise DeviceError(f"the receiver gave samples {list(reading.samples.shape)}, not [pilots, antennas]")
             if not np.isfinite(reading.samples).all():
                 raise DeviceError("the receiver gave samples that are NaN or infinite")
             return reading

@@ -31,11 +31,7 @@ class Capture:
     direct_removed: bool
 
     def __init__(
-        self,
-        schedule: Schedule,
-        samples: ArrayLike,
-        noise_power: float | None = None,
-        direct_removed: bool = False,
+        self, schedule: Schedule, samples: ArrayLike, noise_power: float | None = None, direct_removed: bool = False
     ) -> None:
         given = np.asarray(samples)
         checked = complex_array("samples", given[None] if given.ndim == 2 else given, "FTM")
@@ -86,9 +82,7 @@ class Capture:
         arrays = read_arrays(path, ["samples"], optional=["noise_power", "num_antennas", "direct_removed"])
         with concerning(path):
             samples = _with_antenna_axis(arrays["samples"], schedule, scalar(arrays, "num_antennas"))
-            return cls(
-                schedule, samples, scalar(arrays, "noise_power"), bool(scalar(arrays, "direct_removed"))
-            )
+            return cls(schedule, samples, scalar(arrays, "noise_power"), bool(scalar(arrays, "direct_removed")))
 
     def __repr__(self) -> str:
         noise = "unknown" if self.noise_power is None else f"{self.noise_power:.3g} W"

@@ -14,9 +14,7 @@ from hal.values import Complex, decibels, power
 def panel_effect(schedule: Schedule, samples: Complex) -> tuple[float, int]:
     """The energy in a frame [T, M] that no fixed channel explains, and its degrees of freedom."""
     fixed, _, rank, _ = np.linalg.lstsq(schedule.pilots, samples)
-    return float(power(samples - schedule.pilots @ fixed).sum()), int(
-        (len(samples) - rank) * samples.shape[1]
-    )
+    return float(power(samples - schedule.pilots @ fixed).sum()), int((len(samples) - rank) * samples.shape[1])
 
 
 def _beyond_noise(energy: float, freedom: int, noise_power: float, samples: Complex) -> bool:
@@ -44,11 +42,7 @@ class FrameChecks:
                 f"{level:.1f} dB of the signal, which is beyond the noise. Keep the room still, or shorten the frame",
             )
         energy, freedom = panel_effect(self._schedule, samples)
-        if (
-            freedom
-            and len(self._schedule.shots) > 1
-            and not _beyond_noise(energy, freedom, noise_power, samples)
-        ):
+        if freedom and len(self._schedule.shots) > 1 and not _beyond_noise(energy, freedom, noise_power, samples):
             self._warn(
                 "showed no effect of the panel",
                 f"the panel seems to change nothing in frame {frame + 1}. Check its supply and that the antennas "

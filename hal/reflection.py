@@ -51,22 +51,14 @@ class Reflection:
 
     @classmethod
     def phase_dependent(
-        cls,
-        minimum: float = 0.2,
-        steepness: float = 1.6,
-        offset_rad: float = 0.43 * math.pi,
-        bits: int | None = None,
+        cls, minimum: float = 0.2, steepness: float = 1.6, offset_rad: float = 0.43 * math.pi, bits: int | None = None
     ) -> Self:
         """Amplitude (1 - minimum) ((sin(phase - offset) + 1) / 2)**steepness + minimum.
 
         The law is that of Abeywickrama, Zhang, Wu and Yuen (arXiv 1907.06002). With ``bits``, only
         evenly spaced phases are available.
         """
-        law = (
-            number("minimum", minimum, 1e-3, 1),
-            number("steepness", steepness, 0),
-            number("offset_rad", offset_rad),
-        )
+        law = (number("minimum", minimum, 1e-3, 1), number("steepness", steepness, 0), number("offset_rad", offset_rad))
         continuous = cls(amplitude_law=law)
         return continuous if bits is None else cls.measured(continuous.realise(cls.quantised(bits).table))
 

@@ -45,12 +45,7 @@ class EmulatedReceiver:
     """Samples one frame of known channels under the controller's pattern, and adds white noise."""
 
     def __init__(
-        self,
-        controller: SimulatedController,
-        direct: Complex,
-        cascaded: Complex,
-        noise_power: float,
-        seed: Seed,
+        self, controller: SimulatedController, direct: Complex, cascaded: Complex, noise_power: float, seed: Seed
     ) -> None:
         self._controller = controller
         self._direct, self._cascaded = direct, cascaded
@@ -146,12 +141,7 @@ class SimulatedBench(Bench):
         return held if frames is None else count("frames", frames, most=held)
 
     def _measure(
-        self,
-        schedule: Schedule,
-        frames: int,
-        recorder: Recorder | None,
-        check: bool,
-        progress: Progress | None,
+        self, schedule: Schedule, frames: int, recorder: Recorder | None, check: bool, progress: Progress | None
     ) -> Capture:
         self.receiver.skip(len(recorder.kept if recorder else ()) * schedule.num_samples)
         return super()._measure(schedule, self._frame_count(frames), recorder, check, progress)

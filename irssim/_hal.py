@@ -2,13 +2,4 @@
 
 from hal import Capture, DataWarning, InputError, Recording, Reflection, RunError, Schedule, System
 
-__all__ = [
-    "Capture",
-    "DataWarning",
-    "InputError",
-    "Recording",
-    "Reflection",
-    "RunError",
-    "Schedule",
-    "System",
-]
+__all__ = ["Capture", "DataWarning", "InputError", "Recording", "Reflection", "RunError", "Schedule", "System"]

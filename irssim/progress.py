@@ -15,9 +15,7 @@ def progress_bar(title: str, shown: bool = True) -> Iterator[Callable[[int, int]
     """Gives a function to call with (done, total). Into a log, it prints a line now and then."""
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
-    with Progress(
-        *columns, TimeRemainingColumn(), TextColumn("left"), console=console, disable=not shown
-    ) as bar:
+    with Progress(*columns, TimeRemainingColumn(), TextColumn("left"), console=console, disable=not shown) as bar:
         task = bar.add_task(title, total=None)
         logged = time.monotonic()
 

@@ -11,17 +11,13 @@ from irssim.channels.statistics import HasChannels
 from irssim.scene.scenario import Scenario
 
 
-def simulated_bench(
-    scenario: HasSystem, channel: Channel, seed: Seed, *, batched: bool = True
-) -> SimulatedBench:
+def simulated_bench(scenario: HasSystem, channel: Channel, seed: Seed, *, batched: bool = True) -> SimulatedBench:
     """A bench with the scenario's panel and noise, on which a schedule meets each frame of ``channel``.
 
     ``batched=False`` takes the pattern-by-pattern path of real hardware, with the same result.
     """
     shape = (scenario.irs.array.rows, scenario.irs.array.columns) if isinstance(scenario, Scenario) else None
-    return SimulatedBench(
-        scenario.system, channel.direct, channel.cascaded, seed, shape=shape, batched=batched
-    )
+    return SimulatedBench(scenario.system, channel.direct, channel.cascaded, seed, shape=shape, batched=batched)
 
 
 def nmse_db(estimate: HasChannels | Complex, channel: HasChannels | Complex) -> float:
@@ -29,9 +25,7 @@ def nmse_db(estimate: HasChannels | Complex, channel: HasChannels | Complex) -> 
 
     Plain arrays are compared as they are, so ``nmse_db(estimate.direct, channel.direct)`` works too.
     """
-    found, true = (
-        value if isinstance(value, np.ndarray) else value.cascaded for value in (estimate, channel)
-    )
+    found, true = (value if isinstance(value, np.ndarray) else value.cascaded for value in (estimate, channel))
     if found.shape != true.shape:
         raise InputError(f"the estimate has the shape {list(found.shape)} and the channel {list(true.shape)}")
     if not true.any():

@@ -4,9 +4,7 @@ import html
 from collections.abc import Sequence
 
 
-def format_table(
-    header: Sequence[str], rows: Sequence[Sequence[object]], most_rows: int | None = None
-) -> str:
+def format_table(header: Sequence[str], rows: Sequence[Sequence[object]], most_rows: int | None = None) -> str:
     """Plain columns, the first flush left and the others flush right."""
     shown = rows[:most_rows]
     cells = [list(header), *([_cell(value) for value in row] for row in shown)]

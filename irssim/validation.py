@@ -64,10 +64,7 @@ def holdout(estimator: Estimator, capture: Capture, share: float = 0.2, seed: Se
     unseen = _part(capture, is_held)
     predicted = unseen.schedule.response(estimate.direct, estimate.cascaded)
     fixed = unseen.schedule.pilots @ (np.linalg.pinv(fitted.schedule.pilots) @ fitted.samples)
-    errors = [
-        float(power(guess - unseen.samples).sum() / power(unseen.samples).sum())
-        for guess in (predicted, fixed)
-    ]
+    errors = [float(power(guess - unseen.samples).sum() / power(unseen.samples).sum()) for guess in (predicted, fixed)]
     return Holdout(decibels(errors[0]), decibels(errors[1]), held, unseen.samples, predicted, fixed)
 
 

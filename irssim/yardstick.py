@@ -26,9 +26,7 @@ def linearised_nmse_db(
     """
     links, rng = LinkPrior(prior, "the yardstick"), generator(seed)
     if links.sizes[1:] != (schedule.num_elements, schedule.num_users):
-        raise InputError(
-            f"the prior is for {links.sizes[1]} elements and {links.sizes[2]} users, not for {schedule}"
-        )
+        raise InputError(f"the prior is for {links.sizes[1]} elements and {links.sizes[2]} users, not for {schedule}")
     noise = positive("noise_power", noise_power)
     posterior = Posterior(links, schedule.patterns, schedule.pilots, noise, not direct_removed)
     error = 0.0

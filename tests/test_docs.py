@@ -37,11 +37,7 @@ def test_code_blocks_run(page, cli, tmp_path):
     names = {}
     with ExitStack() as running:
         for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
-            lines = [
-                shlex.split(line, comments=True)[1:]
-                for line in code.splitlines()
-                if line.startswith("irssim ")
-            ]
+            lines = [shlex.split(line, comments=True)[1:] for line in code.splitlines() if line.startswith("irssim ")]
             if language == "python":
                 exec(compile(code, page.name, "exec"), names)
             elif script := re.match(r"python (examples/\S+)", code):
@@ -72,9 +68,7 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
-            ]
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 @pytest.mark.parametrize("package", [irssim, hal, drivers])

@@ -51,9 +51,7 @@ def exact_sweep(schedule, y, noise, mean, covariances, g):
     K, M, N, _ = covariances.shape
     X, T = schedule.pilots, len(y)
     A = np.kron(np.eye(M), (X[:, :, None] * schedule.patterns[:, None, :]).reshape(T, K * N))
-    whiten = block_diag(
-        *[np.linalg.inv(np.linalg.cholesky(covariances[k, m])) for m in range(M) for k in range(K)]
-    )
+    whiten = block_diag(*[np.linalg.inv(np.linalg.cholesky(covariances[k, m])) for m in range(M) for k in range(K)])
     target = np.concatenate([y.T.ravel() / noise**0.5, whiten @ mean.transpose(1, 0, 2).ravel()])
     direct = np.vstack([np.kron(np.eye(M), X) / noise**0.5, np.zeros((M * K * N, M * K))])
 

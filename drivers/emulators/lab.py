@@ -24,12 +24,7 @@ _PANELS: dict[str, type[EmulatedOpenSourceRis | EmulatedGenericPanel]] = {
     "open-source-ris": EmulatedOpenSourceRis,
     "generic-serial": EmulatedGenericPanel,
 }
-_RECEIVERS = {
-    "keysight-pna": EmulatedPna,
-    "rs-znb": EmulatedZnb,
-    "librevna": EmulatedLibreVna,
-    "rs-fsw": EmulatedFsw,
-}
+_RECEIVERS = {"keysight-pna": EmulatedPna, "rs-znb": EmulatedZnb, "librevna": EmulatedLibreVna, "rs-fsw": EmulatedFsw}
 
 
 class EmulatedLab:
@@ -64,10 +59,7 @@ class EmulatedLab:
         seed: Seed = 0,
         pty: bool = sys.platform != "win32",
     ) -> None:
-        panel_kind, receiver_kind = (
-            look_up(_PANELS, panel, "panel"),
-            look_up(_RECEIVERS, receiver, "receiver"),
-        )
+        panel_kind, receiver_kind = (look_up(_PANELS, panel, "panel"), look_up(_RECEIVERS, receiver, "receiver"))
         paths = complex_array("direct", direct, "KM"), complex_array("cascaded", cascaded, "KMN")
         users, antennas = paths[0].shape
         if paths[1].shape != (users, antennas, math.prod(shape)):
@@ -86,9 +78,7 @@ class EmulatedLab:
         noise, *wires = generator(seed).spawn(3)
         faults = faults or Faults()
         self._room = Room(*paths, number("noise_power", noise_power, 0), noise)
-        self._panel = Server(
-            panel_kind(self._room, shape, states), faults, wires[0], is_serial=True, on_pty=pty
-        )
+        self._panel = Server(panel_kind(self._room, shape, states), faults, wires[0], is_serial=True, on_pty=pty)
         self._receiver = Server(receiver_kind(self._room), faults, wires[1], is_serial=False, on_pty=False)
         self.port = self._panel.address if pty else f"socket://127.0.0.1:{self._panel.address}"
         self.resource = f"TCPIP::127.0.0.1::{self._receiver.address}::SOCKET"
@@ -107,10 +97,7 @@ class EmulatedLab:
     def bench_file(self, irs: dict[str, Any] | None = None, receiver: dict[str, Any] | None = None) -> str:
         """The text of a bench file, with any further keys for its two tables."""
         lines = ["version = 1", f"carrier_hz = {self._carrier_hz:.12g}"]
-        for name, table in (
-            ("irs", self._irs | (irs or {})),
-            ("receiver", self._instrument | (receiver or {})),
-        ):
+        for name, table in (("irs", self._irs | (irs or {})), ("receiver", self._instrument | (receiver or {}))):
             # JSON's strings, numbers and lists are TOML's, and an object differs only in its colons.
             values = {key: json.dumps(value, separators=(", ", " = ")) for key, value in table.items()}
             lines += ["", f"[{name}]", *(f"{key} = {value}" for key, value in values.items())]

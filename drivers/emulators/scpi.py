@@ -88,9 +88,7 @@ class ScpiDevice:
                 header = header[1:] if header.startswith(":") else path + header
                 path = header[: header.rfind(":") + 1]
             try:
-                reply = self._run(
-                    header, [part.strip("'\"") for part in re.findall(r"'[^']*'|[^,\s]+", rest)]
-                )
+                reply = self._run(header, [part.strip("'\"") for part in re.findall(r"'[^']*'|[^,\s]+", rest)])
             except ScpiError as error:
                 self.errors.append(error)
                 break
@@ -107,9 +105,7 @@ class ScpiDevice:
             "*OPC?": self._completion,
             "SYSTem:ERRor[:NEXT]?": self._next_error,
             "FORMat[:DATA]": self._set_format,
-            "FORMat[:DATA]?": lambda: (
-                f"REAL,{self._spelt(self._bits)}" if self._bits else f"ASC,{self._spelt(0)}"
-            ),
+            "FORMat[:DATA]?": lambda: f"REAL,{self._spelt(self._bits)}" if self._bits else f"ASC,{self._spelt(0)}",
         }
 
     def _reset(self) -> None:
@@ -128,9 +124,7 @@ class ScpiDevice:
 
     def _run(self, header: str, arguments: list[str]) -> str | bytes | None:
         if header not in self._found:
-            matches = [
-                handler for spelling, handler in self._handlers.items() if _header(spelling).fullmatch(header)
-            ]
+            matches = [handler for spelling, handler in self._handlers.items() if _header(spelling).fullmatch(header)]
             if not matches:
                 raise ScpiError(-113, "Undefined header")
             self._found[header] = matches[0]

@@ -63,13 +63,7 @@ class Server:
     """
 
     def __init__(
-        self,
-        device: EmulatedDevice,
-        faults: Faults,
-        rng: np.random.Generator,
-        *,
-        is_serial: bool,
-        on_pty: bool,
+        self, device: EmulatedDevice, faults: Faults, rng: np.random.Generator, *, is_serial: bool, on_pty: bool
     ) -> None:
         self.device, self.faults = device, faults
         self.injected: Counter[str] = Counter()

@@ -64,9 +64,7 @@ class EmulatedVna(ScpiDevice):
         del self._traces[self._known(name)]
 
     def _catalogue(self, quote: str) -> str:
-        return (
-            quote + ",".join(f"{name},S{to}{source}" for name, (to, source) in self._traces.items()) + quote
-        )
+        return quote + ",".join(f"{name},S{to}{source}" for name, (to, source) in self._traces.items()) + quote
 
     def _start(self) -> None:
         self._running = time.monotonic() + self.sweep_s, self._room.matrix()
@@ -104,6 +102,4 @@ class EmulatedVna(ScpiDevice):
         if kind.upper() not in ("SDAT", "SDATA"):
             raise ScpiError(-224, "Illegal parameter value")
         trace = self._trace(name)
-        return self._numbers(
-            (np.full(self.state["points"], _NOT_MEASURED) if trace is None else trace).view(float)
-        )
+        return self._numbers((np.full(self.state["points"], _NOT_MEASURED) if trace is None else trace).view(float))

@@ -36,9 +36,7 @@ class PanelController:
         first = self._panels[0]
         if any((panel.shape, panel.reflection) != (first.shape, first.reflection) for panel in self._panels):
             raise InputError("tiled panels must have the same size and the same states")
-        if not isinstance(upside_down, bool) and [len(row) for row in upside_down] != [
-            len(row) for row in grid
-        ]:
+        if not isinstance(upside_down, bool) and [len(row) for row in upside_down] != [len(row) for row in grid]:
             raise InputError("upside_down must be true, false, or have one value for each tiled panel")
         self._turned: list[bool] = np.broadcast_to(upside_down, self._grid).ravel().tolist()
         self._group = count("group's rows", group[0]), count("group's columns", group[1])
@@ -51,14 +49,8 @@ class PanelController:
 
         # For each panel, which of our elements each of its own follows.
         owners = np.kron(np.arange(np.prod(self.shape)).reshape(self.shape), np.ones(self._group, int))
-        tiles = [
-            tile.ravel()
-            for band in np.vsplit(owners, self._grid[0])
-            for tile in np.hsplit(band, self._grid[1])
-        ]
-        self._owners = [
-            tile[::-1] if turned else tile for tile, turned in zip(tiles, self._turned, strict=True)
-        ]
+        tiles = [tile.ravel() for band in np.vsplit(owners, self._grid[0]) for tile in np.hsplit(band, self._grid[1])]
+        self._owners = [tile[::-1] if turned else tile for tile, turned in zip(tiles, self._turned, strict=True)]
 
     def show(self, pattern: Complex) -> None:
         """Show coefficients [N], and return once they have settled."""

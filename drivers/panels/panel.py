@@ -25,9 +25,7 @@ class SerialPanel(Connection):
     shape: tuple[int, int]
     reflection: Reflection
 
-    def __init__(
-        self, port: str, baud: int = 115200, timeout_s: float = 1.0, connect_timeout_s: float = 3.0
-    ) -> None:
+    def __init__(self, port: str, baud: int = 115200, timeout_s: float = 1.0, connect_timeout_s: float = 3.0) -> None:
         super().__init__(port, connect_timeout_s)
         self.link = SerialLink(port, baud, timeout_s)
         self.identity: str | None = None

@@ -40,11 +40,7 @@ class SerialLink:
             return
         try:
             self._port = serial.serial_for_url(
-                self._address,
-                self._baud,
-                timeout=_POLL_SECONDS,
-                write_timeout=self._timeout_s,
-                exclusive=True,
+                self._address, self._baud, timeout=_POLL_SECONDS, write_timeout=self._timeout_s, exclusive=True
             )
         except ValueError as error:
             raise InputError(f"{self._address}: not a serial port's address or speed ({error})") from None
@@ -94,9 +90,7 @@ class SerialLink:
             yield self._port
         except _PORT_ERRORS as error:
             self.close()
-            raise TransientError(
-                f"{self._address}: the port failed ({error}); was the panel unplugged?"
-            ) from error
+            raise TransientError(f"{self._address}: the port failed ({error}); was the panel unplugged?") from error
 
 
 def _why_not(error: Exception) -> str:

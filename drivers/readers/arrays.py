@@ -36,18 +36,12 @@ def import_arrays(
         reflection: The state of each code. If given, ``patterns`` are codes too.
         elements: N, if codes are hexadecimal text whose last digit is padded.
     """
-    given = {
-        look_up({role: role for role in _AXES}, role, "key"): name for role, name in (keys or {}).items()
-    }
+    given = {look_up({role: role for role in _AXES}, role, "key"): name for role, name in (keys or {}).items()}
     forms = [form for form in _PATTERN_FORMS if form in given] or ["patterns"]
     if len(forms) > 1:
         raise InputError(f"give only one of {' and '.join(forms)}")
     form, present = forms[0], array_keys(path)
-    roles = [
-        form,
-        "samples",
-        *(role for role in ("pilots", "noise_power") if role in given or role in present),
-    ]
+    roles = [form, "samples", *(role for role in ("pilots", "noise_power") if role in given or role in present)]
     names = {role: given.get(role, role).partition(":") for role in roles}
     with concerning(path):
         if missing := [role for role, (name, _, _) in names.items() if name not in present]:
@@ -83,18 +77,12 @@ def _ordered(array: NDArray[Any], axes: str, role: str) -> NDArray[Any]:
         array = np.atleast_1d(array.squeeze())
     array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
     if array.ndim != len(axes) or len(set(axes)) < len(axes) or not set(axes) <= set(ours):
-        raise InputError(
-            f"{role} {list(array.shape)} cannot have the axes {axes}; name each axis once, from {ours}"
-        )
+        raise InputError(f"{role} {list(array.shape)} cannot have the axes {axes}; name each axis once, from {ours}")
     axes += "".join(axis for axis in ours if axis not in axes)
-    return array.reshape(array.shape + (1,) * (len(ours) - array.ndim)).transpose(
-        [axes.index(a) for a in ours]
-    )
+    return array.reshape(array.shape + (1,) * (len(ours) - array.ndim)).transpose([axes.index(a) for a in ours])
 
 
-def _coefficients(
-    array: NDArray[Any], form: str, reflection: Reflection | None, elements: int | None
-) -> Complex:
+def _coefficients(array: NDArray[Any], form: str, reflection: Reflection | None, elements: int | None) -> Complex:
     states = reflection or Reflection.quantised(1)
     if array.dtype.kind == "U":
         return states.table[decode_patterns(enumerate(map(str, array.ravel()), start=1), states, elements)]
@@ -113,7 +101,5 @@ def _coefficients(
             )
         return values
     if not np.isin(values, np.arange(len(states.table))).all():
-        raise InputError(
-            f"codes must be whole numbers from 0 to {len(states.table) - 1}; see --bits and --states"
-        )
+        raise InputError(f"codes must be whole numbers from 0 to {len(states.table) - 1}; see --bits and --states")
     return states.table[values.real.astype(int)]

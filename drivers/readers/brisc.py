@@ -43,13 +43,9 @@ def import_brisc(
     if configurations is None:
         position = re.search(r"pos_?(\d+)", path.name, re.IGNORECASE)
         if position is None:
-            raise InputError(
-                f"{path}: its name has no position; name the list of patterns with --configurations"
-            )
+            raise InputError(f"{path}: its name has no position; name the list of patterns with --configurations")
         configurations = path.with_name(f"configurations_pos_{position[1]}.txt")
-    lines = [
-        (n, text.strip()) for n, text in enumerate(read_text(configurations).split("\n"), 1) if text.strip()
-    ]
+    lines = [(n, text.strip()) for n, text in enumerate(read_text(configurations).split("\n"), 1) if text.strip()]
     index_of: dict[str, tuple[int, int]] = {}
     owners = np.array([index_of.setdefault(text.upper(), (len(index_of), line))[0] for line, text in lines])
     with concerning(configurations):
@@ -60,9 +56,7 @@ def import_brisc(
             with h5py.File(path, "r") as file:
                 csi = file["csi"]
                 if csi.ndim != 2 or len(csi) != len(owners):
-                    raise InputError(
-                        f"csi is {list(csi.shape)}, and {configurations} lists {len(owners)} packets"
-                    )
+                    raise InputError(f"csi is {list(csi.shape)}, and {configurations} lists {len(owners)} packets")
                 if csi.dtype.names != ("real", "imag") and csi.dtype.kind != "c":
                     raise InputError(f"csi {PHASE_NEEDED}")
                 width = csi.shape[1]
@@ -83,7 +77,5 @@ def import_brisc(
         capture = Capture(
             Schedule(reflection.table[codes], np.ones((len(codes), 1))), (sums / packets).T[..., None], noise
         )
-    warnings.warn(
-        "the BRISC importer is untested on the real files; check the result", DataWarning, stacklevel=2
-    )
+    warnings.warn("the BRISC importer is untested on the real files; check the result", DataWarning, stacklevel=2)
     return capture

@@ -19,9 +19,7 @@ from hal.values import count
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
 
 
-def import_sigmf(
-    path: FilePath, schedule: Schedule | None, *, samples_per_symbol: int = 1, offset: int = 0
-) -> Capture:
+def import_sigmf(path: FilePath, schedule: Schedule | None, *, samples_per_symbol: int = 1, offset: int = 0) -> Capture:
     """Each channel is an antenna, and the samples are whole frames, one after another.
 
     Args:
@@ -57,10 +55,7 @@ def _read(path: Path) -> Any:
         except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError("its metadata is not SigMF's JSON") from None
         data = path.with_name(str(shared.get("core:dataset") or path.with_suffix(".sigmf-data").name))
-        problems = [
-            _datatype_problem(shared),
-            "" if data.is_file() else f"is metadata only: {data.name} is missing",
-        ]
+        problems = [_datatype_problem(shared), "" if data.is_file() else f"is metadata only: {data.name} is missing"]
         if any(problems):
             raise InputError(", and ".join(filter(None, problems)))
     try:

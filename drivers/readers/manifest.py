@@ -64,15 +64,11 @@ def import_sweeps(
                     raise InputError(f"has other frequencies than {entries[0][1].name}; is one cut short?")
         values = np.array(measured)
         means.append([values[:, group].mean(1) for group in groups])
-        variances += [
-            values[:, group].var(1, ddof=1).mean() / len(group) for group in groups if len(group) > 1
-        ]
+        variances += [values[:, group].var(1, ddof=1).mean() / len(group) for group in groups if len(group) > 1]
     samples = np.swapaxes(means, 0, 1).reshape(len(groups), len(entries) * users, -1)
     if len(entries) > 1 and not samples.imag.any() and (samples.real >= 0).all():
         raise InputError(f"{manifest}: every phase in its files is zero, so the campaign {PHASE_NEEDED}")
-    schedule = Schedule(
-        reflection.table[codes].repeat(users, axis=0), np.tile(np.eye(users), (len(entries), 1))
-    )
+    schedule = Schedule(reflection.table[codes].repeat(users, axis=0), np.tile(np.eye(users), (len(entries), 1)))
     return Capture(schedule, samples, float(np.mean(variances)) if variances else None)
 
 
@@ -81,9 +77,7 @@ def _entries(manifest: Path) -> list[tuple[int, Path, str]]:
         raise InputError(
             "is one sweep; list the sweeps and their patterns in a manifest with the columns file, pattern"
         )
-    rows = rows_from_header(
-        read_text(manifest), lambda cells: {"file", "pattern"} <= {c.lower() for c in cells}
-    )
+    rows = rows_from_header(read_text(manifest), lambda cells: {"file", "pattern"} <= {c.lower() for c in cells})
     if not rows:
         raise InputError("is no manifest: no row names the columns 'file' and 'pattern'")
     header = [cell.lower() for cell in rows[0][1]]
@@ -95,9 +89,7 @@ def _entries(manifest: Path) -> list[tuple[int, Path, str]]:
         if [cell.lower() for cell in cells] == header or (len(cells) == 1 and cells[0].startswith("#")):
             continue
         if len(cells) > len(header):
-            raise InputError(
-                f"line {line} has more cells than the header; quote a name that holds the delimiter"
-            )
+            raise InputError(f"line {line} has more cells than the header; quote a name that holds the delimiter")
         if not row.get("file") or not row.get("pattern"):
             raise InputError(f"line {line} lacks its file or its pattern")
         entries.append((line, _located(manifest.parent, row["file"], line), row["pattern"]))
@@ -116,9 +108,7 @@ def _located(folder: Path, name: str, line: int) -> Path:
     except (OSError, ValueError):
         alike = []
     if len(alike) != 1:
-        raise InputError(
-            f"line {line}: there is no file {name[:200]!r} (names count from the manifest's folder)"
-        )
+        raise InputError(f"line {line}: there is no file {name[:200]!r} (names count from the manifest's folder)")
     return alike[0]
 
 

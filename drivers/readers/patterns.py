@@ -11,9 +11,7 @@ from hal.reflection import Reflection
 from hal.values import Integers
 
 
-def decode_patterns(
-    texts: Iterable[tuple[int, str]], reflection: Reflection, elements: int | None
-) -> Integers:
+def decode_patterns(texts: Iterable[tuple[int, str]], reflection: Reflection, elements: int | None) -> Integers:
     """The codes [P, N] of texts with their line numbers. Without ``elements``, the first one gives N."""
     bits = reflection.bits
     rows = []
@@ -28,9 +26,7 @@ def decode_patterns(
             try:
                 codes = from_hex(digits, bits, elements)
             except InputError as error:
-                hint = "; if a spreadsheet dropped leading zeros, prefix patterns with 0x" * (
-                    "digits" in str(error)
-                )
+                hint = "; if a spreadsheet dropped leading zeros, prefix patterns with 0x" * ("digits" in str(error))
                 raise InputError(f"{error}{hint}") from None
             if codes.max() >= len(reflection.table):
                 raise InputError(f"the code {codes.max()} is beyond the {len(reflection.table)} states")

@@ -38,17 +38,11 @@ def read_touchstone(path: Path) -> dict[str, Trace]:
             content = Touchstone(stream)
             frequencies, matrices = content.get_sparameter_arrays()
     except Exception as error:  # its parser has no error type of its own
-        raise InputError(
-            f"is cut short, or is not Touchstone for the ports that its suffix names ({error})"
-        ) from error
+        raise InputError(f"is cut short, or is not Touchstone for the ports that its suffix names ({error})") from error
     if content.noise is not None and np.shape(content.noise)[-1] != 5:
-        raise InputError(
-            "its frequencies fall, which in a two-port file starts the noise data; sort the rows"
-        )
+        raise InputError("its frequencies fall, which in a two-port file starts the noise data; sort the rows")
     if content.frequency_nb not in (None, len(frequencies)) or not len(frequencies):
-        raise InputError(
-            f"is cut short: it declares {content.frequency_nb} frequencies and has {len(frequencies)}"
-        )
+        raise InputError(f"is cut short: it declares {content.frequency_nb} frequencies and has {len(frequencies)}")
     if not np.isfinite(frequencies).all():
         raise InputError("has a frequency that is not a number")
     if (content.port_modes != "S").any():

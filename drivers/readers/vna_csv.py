@@ -50,9 +50,7 @@ def read_vna_csv(path: Path, columns: str | None) -> dict[str, Trace]:
 
 
 def _is_header(cells: list[str]) -> bool:
-    return len(cells) > 1 and bool(
-        re.fullmatch(r"(freq(uency)?|stimulus)[\s_(\[/]*([kmg]?hz)?[)\]]?", cells[0], re.I)
-    )
+    return len(cells) > 1 and bool(re.fullmatch(r"(freq(uency)?|stimulus)[\s_(\[/]*([kmg]?hz)?[)\]]?", cells[0], re.I))
 
 
 def _traces(block: list[Row], columns: str | None) -> dict[str, Trace]:

@@ -102,9 +102,7 @@ class Instrument(Connection):
         """An instrument may clip a setting without an error."""
         found = self._number(self._link.query(query))
         if abs(found - wanted) > tolerance:
-            raise DeviceError(
-                f"{self.address}: {name} was set to {wanted:.10g} and reads back as {found:.10g}"
-            )
+            raise DeviceError(f"{self.address}: {name} was set to {wanted:.10g} and reads back as {found:.10g}")
         return found
 
     def _require(self, query: str, *accepted: str) -> None:

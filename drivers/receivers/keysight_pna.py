@@ -19,9 +19,7 @@ class KeysightPna(Vna):
         self._set("DISP:WIND1:STAT ON")
         for index, (antenna, user) in enumerate(self._pairs, start=1):
             parameter = f"S{antenna}{'_' * (max(antenna, user) > 9)}{user}"
-            self._set(
-                f"CALC1:PAR:DEF:EXT 'm{index}','{parameter}'", f"DISP:WIND1:TRAC{index}:FEED 'm{index}'"
-            )
+            self._set(f"CALC1:PAR:DEF:EXT 'm{index}','{parameter}'", f"DISP:WIND1:TRAC{index}:FEED 'm{index}'")
         self._set(
             "SENS1:SWE:MODE HOLD",
             "SENS1:SWE:TYPE CW",

@@ -32,9 +32,7 @@ class LibreVna(Vna):
         self._check_ports(2)
         self._errors("*CLS")  # also cancels the *OPC? of a sweep that timed out, whose reply would come later
         if self._link.query(":DEV:CONN?") == "Not connected":
-            raise DeviceError(
-                f"{self.address}: LibreVNA-GUI has no device; plug it in and connect to it there"
-            )
+            raise DeviceError(f"{self.address}: LibreVNA-GUI has no device; plug it in and connect to it there")
         self._rf_may_be_on = True
         self._set(
             ":DEV:MODE VNA",
@@ -64,12 +62,8 @@ class LibreVna(Vna):
         reply = self._link.query(f":VNA:TRAC:DATA? {self._trace}")
         points = [point.split(",") for point in reply.removeprefix("[").removesuffix("]").split("],[")]
         if [len(point) for point in points] != [3] * self._points:
-            raise TransientError(
-                f"{self.address}: the trace {reply[:60]!r} does not have {self._points} points"
-            )
-        trace = np.array(
-            [complex(self._number(real), self._number(imaginary)) for _, real, imaginary in points]
-        )
+            raise TransientError(f"{self.address}: the trace {reply[:60]!r} does not have {self._points} points")
+        trace = np.array([complex(self._number(real), self._number(imaginary)) for _, real, imaginary in points])
         self._require_no_errors()
         for flag, meaning in _HEALTH.items():
             if self._link.query(f":DEV:STA:{flag}?") != "FALSE":

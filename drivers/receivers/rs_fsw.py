@@ -92,16 +92,12 @@ class RsFsw(Instrument):
         deadline = time.monotonic() + self._timeout_s + 2 * seconds
         while not round(self._number(self._link.query("*ESR?"))) & 1:
             if time.monotonic() > deadline:
-                raise TransientError(
-                    f"{self.address}: no trigger came within {self._timeout_s:g} s; check its cable"
-                )
+                raise TransientError(f"{self.address}: no trigger came within {self._timeout_s:g} s; check its cable")
             time.sleep(0.001)
 
     def _configure(self) -> dict[str, object]:
         # ABOR ends a wait for a trigger that never came.
-        self._acquire(
-            "ABOR", "*RST", "*CLS", "INST:CRE:NEW IQ,'IQ Analyzer'", "*OPC?", seconds=self._timeout_s
-        )
+        self._acquire("ABOR", "*RST", "*CLS", "INST:CRE:NEW IQ,'IQ Analyzer'", "*OPC?", seconds=self._timeout_s)
         self._record_length = 0
         self._set(
             "INIT:CONT OFF",
@@ -116,9 +112,7 @@ class RsFsw(Instrument):
         self._require("TRAC:IQ:DATA:FORM?", "IQP")
         return {
             "carrier_hz": self._read_back("FREQ:CENT?", "carrier_hz", self._carrier_hz, 1.0),
-            "sample_rate_hz": self._read_back(
-                "TRAC:IQ:SRAT?", "sample_rate_hz", self._rate_hz, 1e-6 * self._rate_hz
-            ),
+            "sample_rate_hz": self._read_back("TRAC:IQ:SRAT?", "sample_rate_hz", self._rate_hz, 1e-6 * self._rate_hz),
             "reference_level_dbm": self._read_back(
                 "DISP:WIND:TRAC:Y:SCAL:RLEV?", "reference_level_dbm", self._level_dbm, 0.1
             ),

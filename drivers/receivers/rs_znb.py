@@ -19,9 +19,7 @@ class RsZnb(Vna):
         for index, (antenna, user) in enumerate(self._pairs, start=1):
             width = 2 if max(antenna, user) > 9 else 1
             parameter = f"S{antenna:0{width}}{user:0{width}}"
-            self._set(
-                f"CALC1:PAR:SDEF 'm{index}','{parameter}'", f"DISP:WIND1:TRAC{index + 1}:FEED 'm{index}'"
-            )
+            self._set(f"CALC1:PAR:SDEF 'm{index}','{parameter}'", f"DISP:WIND1:TRAC{index + 1}:FEED 'm{index}'")
         self._set(
             "CALC1:PAR:DEL 'Trc1'",  # left by the reset, it would drive port 1, which may be an antenna
             "SENS1:SWE:TYPE POIN",  # the CW mode; this dialect's CW is a time sweep

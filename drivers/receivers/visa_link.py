@@ -36,10 +36,7 @@ class VisaLink:
             session = self._manager.open_resource(self._name, open_timeout=round(1000 * self._timeout_s))
         except Exception as error:  # pyvisa-py raises a bare Exception when it cannot connect
             code = getattr(error, "error_code", None)
-            if (
-                isinstance(error, ValueError)
-                or code == pyvisa.constants.StatusCode.error_invalid_resource_name
-            ):
+            if isinstance(error, ValueError) or code == pyvisa.constants.StatusCode.error_invalid_resource_name:
                 raise InputError(
                     f"{self._name!r} is no VISA resource that this backend can open, such as "
                     f"TCPIP::192.0.2.1::5025::SOCKET ({error})"
@@ -62,17 +59,13 @@ class VisaLink:
         """A definite-length block of ``size`` bytes, read by its length, since it may hold LF."""
         with self._asking((message,), size / 1e6) as session:
             head = session.read_bytes(2)
-            digits = (
-                session.read_bytes(head[1] - 48) if head[:1] == b"#" and head[1:] in b"123456789" else b""
-            )
+            digits = session.read_bytes(head[1] - 48) if head[:1] == b"#" and head[1:] in b"123456789" else b""
             is_right = digits.isdigit() and int(digits) == size
             body = session.read_bytes(size + 1, chunk_size=_CHUNK_BYTES) if is_right else b""
         traffic.debug("%s -> %r and %d bytes", self._name, head + digits, len(body))
         if not body.endswith(b"\n"):
             self.close()
-            raise TransientError(
-                f"{self._name}: {message} gave {head + digits!r}, not a block of {size} bytes"
-            )
+            raise TransientError(f"{self._name}: {message} gave {head + digits!r}, not a block of {size} bytes")
         return body[:-1]
 
     def close(self) -> None:
@@ -96,9 +89,7 @@ class VisaLink:
             yield session
         except ConnectionRefusedError as error:
             self.close()
-            raise TransientError(
-                f"{self._name}: nothing listens there; check the address and the cable"
-            ) from error
+            raise TransientError(f"{self._name}: nothing listens there; check the address and the cable") from error
         except (OSError, EOFError, pyvisa.Error) as error:
             self.close()
             timed_out = getattr(error, "error_code", None) == pyvisa.constants.StatusCode.error_timeout

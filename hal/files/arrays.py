@@ -112,9 +112,7 @@ def _npz(path: Path) -> Iterator[_Loaders]:
             header = np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
             shape, _, dtype = header(stream)
             if dtype.hasobject:
-                raise InputError(
-                    f"'{key}' holds pickled Python objects, which are never loaded; save numbers"
-                )
+                raise InputError(f"'{key}' holds pickled Python objects, which are never loaded; save numbers")
             _guard(key, shape)
             stream.seek(0)
             return np.lib.format.read_array(stream, allow_pickle=False)

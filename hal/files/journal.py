@@ -38,9 +38,7 @@ class JournalReader:
                 if line[:9] != _checksum(self.lines + 1, body) + b" ":
                     place = f"{self.path}: line {self.lines + 1} (from byte {self.size}) is damaged"
                     if stream.readline().endswith(b"\n"):
-                        raise InputError(
-                            f"{place}; restore the file, or cut a copy there to read what precedes"
-                        )
+                        raise InputError(f"{place}; restore the file, or cut a copy there to read what precedes")
                     warnings.warn(f"{place}; it is the last one, and is left out", DataWarning, stacklevel=2)
                     return
                 self.lines += 1
@@ -88,9 +86,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except Timeout:
-        raise InputError(
-            f"{folder}: another run is writing to it; wait for that, or choose another"
-        ) from None
+        raise InputError(f"{folder}: another run is writing to it; wait for that, or choose another") from None
     try:
         yield
     finally:

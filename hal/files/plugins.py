@@ -20,9 +20,7 @@ def load_object(reference: str, folder: Path) -> Any:
         else:
             names = vars(importlib.import_module(source))
     except (OSError, ImportError, SyntaxError, ValueError) as error:
-        raise InputError(
-            f"{reference!r} cannot be loaded as file.py:name or module:name ({error})"
-        ) from error
+        raise InputError(f"{reference!r} cannot be loaded as file.py:name or module:name ({error})") from error
     if name not in names:
         raise InputError(f"{source} defines no {name}")
     return names[name]
@@ -35,6 +33,4 @@ def check_arguments(factory: Callable[..., object], arguments: Mapping[str, Any]
         signature.bind(**arguments)
     except TypeError as error:
         name = getattr(factory, "__name__", "the class")
-        raise InputError(
-            f"{name}: {error}; it takes {', '.join(signature.parameters) or 'nothing'}"
-        ) from None
+        raise InputError(f"{name}: {error}; it takes {', '.join(signature.parameters) or 'nothing'}") from None

@@ -19,10 +19,7 @@ class StateTable(Table):
 def measured_reflection(states: list[StateTable]) -> Reflection:
     """The model for a list of states, in the order of their codes."""
     return Reflection.measured(
-        [
-            cmath.rect(10 ** (number("db", state.db, -200, 60) / 20), math.radians(state.deg))
-            for state in states
-        ]
+        [cmath.rect(10 ** (number("db", state.db, -200, 60) / 20), math.radians(state.deg)) for state in states]
     )
 
 

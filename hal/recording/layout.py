@@ -32,9 +32,7 @@ def now() -> str:
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
-def describe_setup(
-    system: System, controller: Controller, receiver: Receiver, schedule: Schedule
-) -> dict[str, Any]:
+def describe_setup(system: System, controller: Controller, receiver: Receiver, schedule: Schedule) -> dict[str, Any]:
     """All that must be the same for a run to resume, as it reads back from JSON."""
     reflection = system.reflection
     rounded = (schedule.patterns.round(9), (schedule.pilots / (np.abs(schedule.pilots).max() or 1)).round(9))
@@ -105,8 +103,6 @@ def schedule_of(shots: list[Shot], system: System) -> Schedule:
     if reflection.states is None:
         patterns = np.vstack([unpack(shot.pattern, elements) for shot in shots])
     else:
-        patterns = reflection.table[
-            np.array([from_hex(shot.pattern, reflection.bits, elements) for shot in shots])
-        ]
+        patterns = reflection.table[np.array([from_hex(shot.pattern, reflection.bits, elements) for shot in shots])]
     pilots = [unpack(shot.pilots, system.num_users) for shot in shots]
     return Schedule(patterns.repeat([len(rows) for rows in pilots], axis=0), np.vstack(pilots))

@@ -74,9 +74,7 @@ def read_content(folder: Path) -> Content | None:
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:
-        raise InputError(
-            f"{journal.path}: line {journal.lines} is not an entry of a recording ({error!r})"
-        ) from None
+        raise InputError(f"{journal.path}: line {journal.lines} is not an entry of a recording ({error!r})") from None
     _compare_copy(folder / DATA, content)
     return content
 

@@ -29,15 +29,11 @@ class Recording:
     def __init__(self, path: FilePath) -> None:
         self.path = folder_of(Path(path))
         if not is_recording(path):
-            problem = (
-                f"is no recording, as it holds no {JOURNAL}" if self.path.exists() else "no such recording"
-            )
+            problem = f"is no recording, as it holds no {JOURNAL}" if self.path.exists() else "no such recording"
             raise InputError(f"{path}: {problem}")
         content = read_content(self.path)
         if content is None:
-            raise InputError(
-                f"{path}: is empty, as its run ended before the first pattern; pass --resume to measure"
-            )
+            raise InputError(f"{path}: is empty, as its run ended before the first pattern; pass --resume to measure")
         self._content = content
 
     @property

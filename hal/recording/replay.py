@@ -59,9 +59,7 @@ class _ReplayReceiver:
             key = self._within_rounding(pattern, pilot)
         self._used[key] += 1
         if self._used[key] > len(self._places[key]):
-            raise self._missing(
-                f"a pattern more often than the {len(self._places[key])} times that it was recorded"
-            )
+            raise self._missing(f"a pattern more often than the {len(self._places[key])} times that it was recorded")
         return self._places[key][self._used[key] - 1]
 
     def _within_rounding(self, pattern: Complex, pilot: Complex) -> tuple[bytes, bytes]:
@@ -88,12 +86,7 @@ class ReplayBench(Bench):
     receiver: _ReplayReceiver
 
     def __init__(
-        self,
-        path: Path,
-        system: System,
-        setup: dict[str, Any],
-        schedule: Schedule,
-        frames: list[list[Reading]],
+        self, path: Path, system: System, setup: dict[str, Any], schedule: Schedule, frames: list[list[Reading]]
     ) -> None:
         controller = SimulatedController((setup["shape"][0], setup["shape"][1]), system.reflection)
         super().__init__(controller, _ReplayReceiver(path, controller, schedule, frames, setup["receiver"]))

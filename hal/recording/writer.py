@@ -13,17 +13,7 @@ from hal.devices import Reading
 from hal.errors import InputError, RunError, first_difference
 from hal.files.atomic import make_folder, replacing, sync_folder, write_text
 from hal.files.journal import JournalWriter, open_for_append, sole_writer, write_all
-from hal.recording.layout import (
-    DATA,
-    FORMAT_VERSION,
-    JOURNAL,
-    META,
-    SAMPLE,
-    now,
-    pack,
-    pattern_fields,
-    system_of,
-)
+from hal.recording.layout import DATA, FORMAT_VERSION, JOURNAL, META, SAMPLE, now, pack, pattern_fields, system_of
 from hal.recording.reader import Content, Take, read_content
 from hal.values import Complex
 
@@ -35,9 +25,7 @@ def check_destination(folder: Path, resume: bool) -> None:
         if not names or (resume and JOURNAL in names):
             return
         if JOURNAL in names:
-            raise InputError(
-                f"{folder}: already holds a recording; pass --resume to continue it, or choose another"
-            )
+            raise InputError(f"{folder}: already holds a recording; pass --resume to continue it, or choose another")
     if folder.exists():
         raise InputError(f"{folder}: exists and is no recording; choose another name")
 
@@ -50,18 +38,14 @@ class Recorder:
         kept: The readings of the complete frames that it already held.
     """
 
-    def __init__(
-        self, folder: Path, setup: dict[str, Any], frames: int, old: Content | None, stack: ExitStack
-    ) -> None:
+    def __init__(self, folder: Path, setup: dict[str, Any], frames: int, old: Content | None, stack: ExitStack) -> None:
         self._folder, self._setup, self._reflection = folder, setup, system_of(setup).reflection
         self.frames = frames
         self.kept = [[shot.reading for shot in shots] for shots in old.frames] if old else []
         self._takes = [take for take, _ in old.takes] if old else []
         self._samples, self._hash = 0, hashlib.sha512()
 
-        self._journal = stack.enter_context(
-            closing(JournalWriter(folder / JOURNAL, old.journal if old else None))
-        )
+        self._journal = stack.enter_context(closing(JournalWriter(folder / JOURNAL, old.journal if old else None)))
         run = {"time": now(), "frames": frames, "irssim": version("irssim")}
         if old is None:
             self._journal.append({"type": "header", "version": FORMAT_VERSION, **run, "setup": setup})
@@ -88,9 +72,7 @@ class Recorder:
     def add_reference(self, frame: int, reading: Reading) -> None:
         """Keep the frame's first shot as it was measured again at its end."""
         with _disk_errors(self._folder):
-            self._journal.append(
-                {"type": "reference", "frame": frame, "time": now(), **_reading_fields(reading)}
-            )
+            self._journal.append({"type": "reference", "frame": frame, "time": now(), **_reading_fields(reading)})
 
     def finish(self) -> None:
         """List the takes and the hash in the SigMF metadata."""
@@ -139,9 +121,7 @@ def recording_to(
             old = read_content(folder)
             if old is not None and old.header["setup"] != setup:
                 change = first_difference(old.header["setup"], setup)
-                raise InputError(
-                    f"{folder}: was recorded with another set-up ({change}); start a new recording"
-                )
+                raise InputError(f"{folder}: was recorded with another set-up ({change}); start a new recording")
             wanted = frames or (old.planned_frames if old else default_frames)
             recorder = Recorder(folder, setup, wanted, old, stack)
         try:

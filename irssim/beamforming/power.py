@@ -23,14 +23,10 @@ def max_power_pattern(channels: HasChannels, setup: HasSystem, user: int = 0) ->
         user: Counted from 0.
     """
     check_channels(channels, setup)
-    return strongest_patterns(
-        channels, setup.system.reflection, count("user", user, 0, setup.system.num_users - 1)
-    )
+    return strongest_patterns(channels, setup.system.reflection, count("user", user, 0, setup.system.num_users - 1))
 
 
-def strongest_patterns(
-    channels: HasChannels, reflection: Reflection, user: int, thorough: bool = True
-) -> Complex:
+def strongest_patterns(channels: HasChannels, reflection: Reflection, user: int, thorough: bool = True) -> Complex:
     """``max_power_pattern`` on checked input. As the start of another search, it need not be ``thorough``."""
     states = None
     if reflection != Reflection.ideal():
@@ -96,9 +92,7 @@ def _corners(states: Complex) -> Complex:
     for side in (ordered, ordered[::-1]):
         chain: list[complex] = []
         for state in side:
-            while (
-                len(chain) > 1 and ((chain[-1] - chain[-2]).conjugate() * (state - chain[-1])).imag <= 1e-12
-            ):
+            while len(chain) > 1 and ((chain[-1] - chain[-2]).conjugate() * (state - chain[-1])).imag <= 1e-12:
                 chain.pop()
             chain.append(state)
         hull += chain[:-1]

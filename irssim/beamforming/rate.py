@@ -13,15 +13,10 @@ from irssim.linalg import adjoint, diagonal, times
 _MOST_PASSES = 30
 _SETTLED_BITS = 1e-3
 # A continuous phase first tries the whole circle, and then ever smaller turns.
-_TURNS = [
-    np.exp(2j * np.pi * np.arange(8) / 8),
-    *(np.exp(1j * np.pi / d * np.array([0, 1, -1])) for d in (8, 24)),
-]
+_TURNS = [np.exp(2j * np.pi * np.arange(8) / 8), *(np.exp(1j * np.pi / d * np.array([0, 1, -1])) for d in (8, 24))]
 
 
-def sum_rate(
-    channel: HasChannels, patterns: Complex, setup: HasSystem, estimate: HasChannels | None = None
-) -> Reals:
+def sum_rate(channel: HasChannels, patterns: Complex, setup: HasSystem, estimate: HasChannels | None = None) -> Reals:
     """Each frame's sum of log2(1 + SINR) on the true channel [F], in bit/s/Hz.
 
     Args:
@@ -54,9 +49,7 @@ def rate_with_mmse(true: Complex, believed: Complex) -> Reals:
 def snr_scale(system: System) -> Reals:
     """What turns channels [K, M] into units of the noise."""
     if not system.noise_power:
-        raise InputError(
-            "a rate needs a noise power above zero; use a scenario, or a System with noise_power"
-        )
+        raise InputError("a rate needs a noise power above zero; use a scenario, or a System with noise_power")
     return system.amplitudes[:, None] / np.sqrt(system.noise_power)
 
 
@@ -69,10 +62,7 @@ def max_rate_pattern(channels: HasChannels, setup: HasSystem) -> Complex:
     if system.num_users == 1:
         return max_power_pattern(channels, setup)
     check_channels(channels, setup)
-    starts = [
-        strongest_patterns(channels, system.reflection, user, thorough=False)
-        for user in range(system.num_users)
-    ]
+    starts = [strongest_patterns(channels, system.reflection, user, thorough=False) for user in range(system.num_users)]
     best = np.argmax([sum_rate(channels, start, setup) for start in starts], axis=0)
     patterns = np.array(starts)[best, np.arange(len(best))]
     cascaded = np.moveaxis(snr_scale(system)[..., None] * channels.cascaded, -1, 0)
@@ -82,9 +72,7 @@ def max_rate_pattern(channels: HasChannels, setup: HasSystem) -> Complex:
     return patterns
 
 
-def _ascend(
-    patterns: Complex, effective: Complex, cascaded: Complex, reflection: Reflection, turns: Complex
-) -> None:
+def _ascend(patterns: Complex, effective: Complex, cascaded: Complex, reflection: Reflection, turns: Complex) -> None:
     """Give each element in turn its best state, in place, until the rate of each frame settles."""
     going = np.arange(len(patterns))
     for _ in range(_MOST_PASSES):
@@ -98,11 +86,7 @@ def _ascend(
             trials = effective[going, None] + (options - now)[..., None, None] * paths[going, None]
             rates = _known_rate(trials)
             chosen = np.arange(len(going)), rates.argmax(axis=1)
-            patterns[going, element], effective[going], reached = (
-                options[chosen],
-                trials[chosen],
-                rates[chosen],
-            )
+            patterns[going, element], effective[going], reached = (options[chosen], trials[chosen], rates[chosen])
         going = going[reached - before > _SETTLED_BITS * effective.shape[1]]
         if not len(going):
             return

@@ -37,15 +37,11 @@ class GaussianModel:
         direct = drawn.get("direct", np.zeros((frames, users, antennas), complex))
         if "cascaded" in drawn:
             return Channel(direct, drawn["cascaded"])
-        return Channel.from_links(
-            direct, drawn["bs_irs"].reshape(frames, antennas, elements), drawn["irs_user"]
-        )
+        return Channel.from_links(direct, drawn["bs_irs"].reshape(frames, antennas, elements), drawn["irs_user"])
 
     @cached_property
     def _roots(self) -> dict[str, Complex]:
-        covariances = {
-            key: getattr(self.statistics, key) for key in ("bs_irs", "irs_user", "cascaded", "direct")
-        }
+        covariances = {key: getattr(self.statistics, key) for key in ("bs_irs", "irs_user", "cascaded", "direct")}
         return {key: square_root(value) for key, value in covariances.items() if value is not None}
 
     def _draw(self, key: str, frames: int, rng: np.random.Generator) -> Complex:

@@ -40,9 +40,7 @@ class IndoorOffice:
             raise InputError(f"line_of_sight must list links, such as ['bs_irs']; got {self.line_of_sight!r}")
         for name in self.line_of_sight:
             if name not in _PAPER_LOSS:
-                raise InputError(
-                    f"line_of_sight: unknown link {name!r}; {suggestion(str(name), _PAPER_LOSS)}"
-                )
+                raise InputError(f"line_of_sight: unknown link {name!r}; {suggestion(str(name), _PAPER_LOSS)}")
         settle(self, line_of_sight=tuple(sorted(set(self.line_of_sight))))
 
     def drop(self, scenario: Scenario, seed: Seed) -> RayEnvironment:
@@ -53,13 +51,9 @@ class IndoorOffice:
         def links(name: LinkName, site: Node, terminals: Sequence[Node], efficiency: float) -> list[RayLink]:
             positions = [terminal.position for terminal in terminals]
             in_sight = name in self.line_of_sight
-            drawn = draw_paths(
-                scenario.carrier_hz, site.position, positions, in_sight, int(rng.integers(2**63))
-            )
+            drawn = draw_paths(scenario.carrier_hz, site.position, positions, in_sight, int(rng.integers(2**63)))
             return [
-                ray_link(
-                    scenario, site, end, replace(paths, gain=efficiency * self._gain(name, site, end, paths))
-                )
+                ray_link(scenario, site, end, replace(paths, gain=efficiency * self._gain(name, site, end, paths)))
                 for end, paths in zip(terminals, drawn, strict=True)
             ]
 
@@ -75,9 +69,7 @@ class IndoorOffice:
         if self.path_loss == "sionna":
             return paths.gain
         at_one_metre, per_decade = _PAPER_LOSS[name]
-        return 10 ** (
-            -(at_one_metre + per_decade * math.log10(math.dist(site.position, terminal.position))) / 10
-        )
+        return 10 ** (-(at_one_metre + per_decade * math.log10(math.dist(site.position, terminal.position))) / 10)
 
 
 def ray_link(scenario: Scenario, site: Node, terminal: Node, paths: Paths) -> RayLink:

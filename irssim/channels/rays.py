@@ -42,9 +42,7 @@ class RayLink:
         """The link [F, A, B] with fresh phases in each frame."""
         gains = np.zeros((frames, len(self.amplitudes)), complex)
         for amplitudes in self._active_pairs:
-            gains += (
-                _PHASORS.take(rng.integers(len(_PHASORS), size=gains.shape, dtype=np.uint16)) * amplitudes
-            )
+            gains += _PHASORS.take(rng.integers(len(_PHASORS), size=gains.shape, dtype=np.uint16)) * amplitudes
         return self._sum_rays(gains)
 
     def covariance(self) -> Complex:

@@ -79,8 +79,7 @@ def draw_paths(
         link = (0, 0, index)
         clusters = rays.powers[link].numpy()
         zod, aod, zoa, aoa, xpr = (
-            values[link].numpy()[clusters > 0]
-            for values in (rays.zod, rays.aod, rays.zoa, rays.aoa, rays.xpr)
+            values[link].numpy()[clusters > 0] for values in (rays.zod, rays.aod, rays.zoa, rays.aoa, rays.xpr)
         )
         per_cluster = xpr.shape[1]
         return Paths(

@@ -95,17 +95,13 @@ class Statistics:
         """Refuse to be the prior of something of other sizes (M, N, K)."""
         if sizes != self.sizes:
             text = "{} antennas, {} elements and {} users"
-            raise InputError(
-                f"the prior is for {text.format(*self.sizes)}, but {what} has {text.format(*sizes)}"
-            )
+            raise InputError(f"the prior is for {text.format(*self.sizes)}, but {what} has {text.format(*sizes)}")
 
     @cached_property
     def link_means(self) -> tuple[Complex, Complex]:
         """The means of the two links, [M, N] and [K, N], zero where none is given."""
         antennas, elements, users = self.sizes
-        return _or_zeros(self.bs_irs_mean, (antennas, elements)), _or_zeros(
-            self.irs_user_mean, (users, elements)
-        )
+        return _or_zeros(self.bs_irs_mean, (antennas, elements)), _or_zeros(self.irs_user_mean, (users, elements))
 
     @cached_property
     def cascaded_moments(self) -> tuple[Complex, Complex]:
@@ -117,9 +113,7 @@ class Statistics:
         if self.cascaded is not None:
             return _or_zeros(self.cascaded_mean, (users, antennas, elements)), self.cascaded
         assert self.bs_irs is not None and self.irs_user is not None
-        require_memory(
-            "the cascaded prior", 3 * users * antennas * elements**2, "group elements, or use none"
-        )
+        require_memory("the cascaded prior", 3 * users * antennas * elements**2, "group elements, or use none")
         common_mean, user_mean = self.link_means
         common = np.einsum("mimj->mij", self.bs_irs.reshape(antennas, elements, antennas, elements))
         covariance = (self.irs_user + outer(user_mean))[:, None] * common
@@ -165,9 +159,7 @@ class Statistics:
         return {f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None}
 
     def __repr__(self) -> str:
-        return "Statistics({} antennas, {} elements, {} users: {})".format(
-            *self.sizes, ", ".join(self._arrays())
-        )
+        return "Statistics({} antennas, {} elements, {} users: {})".format(*self.sizes, ", ".join(self._arrays()))
 
 
 def shrunk_covariance(rows: Complex, shrinkage: float | None = None) -> Complex:
@@ -179,9 +171,7 @@ def shrunk_covariance(rows: Complex, shrinkage: float | None = None) -> Complex:
         squared_norm = power(sample).sum((-1, -2))
         sampling_error = ((power(rows).sum(-1) ** 2).mean(-1) - squared_norm) / frames
         from_white = squared_norm - size * level**2
-        weight = np.divide(sampling_error, from_white, out=np.ones_like(level), where=from_white > 0).clip(
-            0, 1
-        )
+        weight = np.divide(sampling_error, from_white, out=np.ones_like(level), where=from_white > 0).clip(0, 1)
     else:
         weight = np.full_like(level, shrinkage)
     shrunk = (1 - weight)[..., None, None] * sample

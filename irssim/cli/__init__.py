@@ -19,23 +19,8 @@ from irssim.cli.schedule import schedule
 from irssim.cli.steer import steer
 from irssim.cli.studies import reproduce, run
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
-for command in (
-    demo,
-    schedule,
-    estimate,
-    run,
-    reproduce,
-    measure,
-    emulate,
-    info,
-    export,
-    import_,
-    learn,
-    steer,
-):
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo, schedule, estimate, run, reproduce, measure, emulate, info, export, import_, learn, steer):
     app.command(command.__name__.rstrip("_"), short_help=str(command.__doc__).partition("\n")[0])(command)
 
 

@@ -11,18 +11,13 @@ if TYPE_CHECKING:
     from irssim.channels.statistics import Statistics
 
 PriorOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A statistics file, .npz or .mat.")]
-NoiseOption = Annotated[
-    float | None, typer.Option(metavar="P", help="Noise power in watts per complex sample.")
-]
+NoiseOption = Annotated[float | None, typer.Option(metavar="P", help="Noise power in watts per complex sample.")]
 ArrayOutOption = Annotated[Path, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")]
-CaptureArgument = Annotated[
-    Path, typer.Argument(metavar="CAPTURE", help="An .npz or .mat file, or a recording.")
-]
+CaptureArgument = Annotated[Path, typer.Argument(metavar="CAPTURE", help="An .npz or .mat file, or a recording.")]
 EstimatorOption = Annotated[
     str,
     typer.Option(
-        metavar="NAME",
-        help="map, map-published, ml, two-step, ls, krf, lmmse, bals, bals-map, on-off or link.",
+        metavar="NAME", help="map, map-published, ml, two-step, ls, krf, lmmse, bals, bals-map, on-off or link."
     ),
 ]
 BenchArgument = Annotated[Path, typer.Argument(metavar="BENCH.toml", help="The bench file.")]

@@ -12,9 +12,7 @@ _FRAMES = 12
 
 
 def demo(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figure.")] = Path(
-        "irssim-demo"
-    ),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figure.")] = Path("irssim-demo"),
 ) -> None:
     """Estimate the cascaded channels of eight users in a 3GPP indoor office.
 
@@ -50,9 +48,7 @@ def demo(
 
     print(f"\nNMSE of the cascaded channels in dB: {capture.schedule.num_samples} pilots, {_FRAMES} frames\n")
     print(
-        format_table(
-            ["", *(f"{power:g} dBm" for power in _POWERS_DBM)], [[name, *row] for name, row in curves.items()]
-        )
+        format_table(["", *(f"{power:g} dBm" for power in _POWERS_DBM)], [[name, *row] for name, row in curves.items()])
     )
     save(demo_figure(scenario, _POWERS_DBM, curves), out / "demo.png")
     print(f"\nSaved {out / 'demo.png'}")

@@ -20,21 +20,13 @@ def emulate(
     scenario: Annotated[
         Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="By default a small lab at 5.53 GHz.")
     ] = None,
-    panel: Annotated[
-        str | None, typer.Option(metavar="NAME", help="open-source-ris or generic-serial.")
-    ] = None,
+    panel: Annotated[str | None, typer.Option(metavar="NAME", help="open-source-ris or generic-serial.")] = None,
     receiver: Annotated[
         str, typer.Option(metavar="NAME", help="keysight-pna, rs-znb, librevna or rs-fsw.")
     ] = "keysight-pna",
-    faults: Annotated[
-        float, typer.Option(metavar="RATE", min=0, max=1, help="Chance of a fault per line.")
-    ] = 0.0,
-    seed: Annotated[
-        int, typer.Option(metavar="S", min=0, help="For the channel, the noise and the faults.")
-    ] = 0,
-    truth: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the true channel as an estimate.")
-    ] = None,
+    faults: Annotated[float, typer.Option(metavar="RATE", min=0, max=1, help="Chance of a fault per line.")] = 0.0,
+    seed: Annotated[int, typer.Option(metavar="S", min=0, help="For the channel, the noise and the faults.")] = 0,
+    truth: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the true channel as an estimate.")] = None,
 ) -> None:
     """Run an emulated panel and receiver until Ctrl-C, and write a bench file for them.
 
@@ -57,9 +49,7 @@ def emulate(
     panel = panel or ("open-source-ris" if scenario is None else "generic-serial")
     reflection: irssim.Reflection | None = scene.irs.reflection
     if scene.irs.reflection.states is None:  # a serial panel takes codes, so any phase becomes 256 phases
-        finest = irssim.Reflection.measured(
-            scene.irs.reflection.realise(irssim.Reflection.quantised(8).table)
-        )
+        finest = irssim.Reflection.measured(scene.irs.reflection.realise(irssim.Reflection.quantised(8).table))
         reflection = None if panel.lower() == "open-source-ris" else finest
         if reflection is not None and scene.irs.reflection == irssim.Reflection.ideal():
             reflection = irssim.Reflection.quantised(8)

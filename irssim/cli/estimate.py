@@ -6,14 +6,7 @@ from typing import Annotated
 import typer
 
 from hal.errors import concerning, look_up
-from irssim.cli.common import (
-    CaptureArgument,
-    EstimatorOption,
-    NoiseOption,
-    PriorOption,
-    check_array_output,
-    load_prior,
-)
+from irssim.cli.common import CaptureArgument, EstimatorOption, NoiseOption, PriorOption, check_array_output, load_prior
 from irssim.table import format_table
 
 
@@ -23,15 +16,9 @@ def estimate(
     prior: PriorOption = None,
     noise_power: NoiseOption = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")] = None,
-    holdout: Annotated[
-        bool, typer.Option("--holdout", help="Report the error on patterns left out of a fit.")
-    ] = False,
-    holdout_share: Annotated[
-        float, typer.Option(metavar="S", help="The share of patterns to leave out.")
-    ] = 0.2,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .pdf or .svg.")
-    ] = None,
+    holdout: Annotated[bool, typer.Option("--holdout", help="Report the error on patterns left out of a fit.")] = False,
+    holdout_share: Annotated[float, typer.Option(metavar="S", help="The share of patterns to leave out.")] = 0.2,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .pdf or .svg.")] = None,
     shape: Annotated[
         tuple[int, int] | None, typer.Option(metavar="ROWS COLUMNS", help="For the figure of an array file.")
     ] = None,
@@ -65,12 +52,8 @@ def estimate(
     header = ["user", "gain per element (dB)", "direct gain (dB)"]
     if found.expected_error is not None:
         header.append("expected NMSE (dB)")
-        gains.append(
-            found.expected_error.sum(0) / (power(found.cascaded).sum((0, 2, 3)) + found.expected_error.sum(0))
-        )
-    print(
-        format_table(header, [[k + 1, *(decibels(gain[k]) for gain in gains)] for k in range(data.sizes[2])])
-    )
+        gains.append(found.expected_error.sum(0) / (power(found.cascaded).sum((0, 2, 3)) + found.expected_error.sum(0)))
+    print(format_table(header, [[k + 1, *(decibels(gain[k]) for gain in gains)] for k in range(data.sizes[2])]))
     if out is not None:
         print(f"Saved {out}")
 

@@ -21,31 +21,18 @@ def _option(metavar: str, text: str) -> Any:
 
 def import_(
     source: Annotated[
-        Path,
-        typer.Argument(metavar="SOURCE", help="A manifest, an .npz or .mat file, a SigMF or a BRISC file."),
+        Path, typer.Argument(metavar="SOURCE", help="A manifest, an .npz or .mat file, a SigMF or a BRISC file.")
     ],
     out: ArrayOutOption,
-    parameter: Annotated[
-        list[str] | None, _option("NAME", "Manifest: S21 by default; repeat for more.")
-    ] = None,
-    frequency: Annotated[
-        str | None, _option("HZ|all", "Manifest: one frequency, or a frame for each.")
-    ] = None,
+    parameter: Annotated[list[str] | None, _option("NAME", "Manifest: S21 by default; repeat for more.")] = None,
+    frequency: Annotated[str | None, _option("HZ|all", "Manifest: one frequency, or a frame for each.")] = None,
     columns: Annotated[str | None, _option("ri|db|ma", "Manifest: what unlabelled CSV columns hold.")] = None,
-    bits: Annotated[
-        int | None, _option("B", "Bits of a code, for evenly spaced phases; 1 by default.")
-    ] = None,
-    states: Annotated[
-        str | None, _option("LIST", "Each code's state: 1,-1 or -5.1@-170,-1.8@9 (dB@deg).")
-    ] = None,
+    bits: Annotated[int | None, _option("B", "Bits of a code, for evenly spaced phases; 1 by default.")] = None,
+    states: Annotated[str | None, _option("LIST", "Each code's state: 1,-1 or -5.1@-170,-1.8@9 (dB@deg).")] = None,
     elements: Annotated[int | None, _option("N", "If the last digit of a hex pattern is padded.")] = None,
-    key: Annotated[
-        list[str] | None, _option("ROLE=NAME", "Array file: such as samples=Y or codes=C:NT.")
-    ] = None,
+    key: Annotated[list[str] | None, _option("ROLE=NAME", "Array file: such as samples=Y or codes=C:NT.")] = None,
     schedule: Annotated[Path | None, _option("FILE", "SigMF: the schedule of one frame.")] = None,
-    samples_per_symbol: Annotated[
-        int | None, _option("S", "SigMF: samples to average for each pilot.")
-    ] = None,
+    samples_per_symbol: Annotated[int | None, _option("S", "SigMF: samples to average for each pilot.")] = None,
     offset: Annotated[int | None, _option("S", "SigMF: samples to skip at the start.")] = None,
     configurations: Annotated[Path | None, _option("FILE", "BRISC: the list of patterns.")] = None,
     subcarrier: Annotated[int | None, _option("I", "BRISC: one subcarrier, from 0; all by default.")] = None,
@@ -66,9 +53,7 @@ def import_(
     from hal.schedule import Schedule
 
     check_array_output(out, source, schedule)
-    given = {
-        name: value for name, value in locals().items() if name in _FOR_ONE_KIND and value not in (None, [])
-    }
+    given = {name: value for name, value in locals().items() if name in _FOR_ONE_KIND and value not in (None, [])}
     reflection, suffix = _reflection(bits, states), source.suffix.lower()
     if is_recording(source) and schedule is None:
         _allow(given, "a recording")
@@ -97,12 +82,7 @@ def import_(
     else:
         _allow(given, "a manifest", "parameter", "frequency", "columns", "bits", "states", "elements")
         capture = drivers.import_sweeps(
-            source,
-            parameter or (),
-            _hertz(frequency),
-            reflection=reflection,
-            elements=elements,
-            columns=columns,
+            source, parameter or (), _hertz(frequency), reflection=reflection, elements=elements, columns=columns
         )
     if noise_power is not None:
         capture = Capture(capture.schedule, capture.samples, noise_power)
@@ -143,9 +123,7 @@ def _reflection(bits: int | None, states: str | None) -> "Reflection | None":
             for first, at, angle in polar
         ]
     except (ValueError, OverflowError):
-        raise InputError(
-            f"--states must be like 1,-1 or 0.5+0.2j,-1 or -5.1@-170,-1.8@9; got {states!r}"
-        ) from None
+        raise InputError(f"--states must be like 1,-1 or 0.5+0.2j,-1 or -5.1@-170,-1.8@9; got {states!r}") from None
     if bits is not None and (len(values) - 1).bit_length() != bits:
         raise InputError(f"--states lists {len(values)} states, which is not what --bits {bits} gives")
     return Reflection.measured(values)

@@ -26,9 +26,7 @@ def learn(
     check_array_output(out, *captures)
     loaded = [irssim.Capture.load(path) for path in captures]
     if noise_power is not None:
-        loaded = [
-            irssim.Capture(old.schedule, old.samples, noise_power, old.direct_removed) for old in loaded
-        ]
+        loaded = [irssim.Capture(old.schedule, old.samples, noise_power, old.direct_removed) for old in loaded]
     statistics = irssim.learn(loaded)
     statistics.save(out)
     print(f"Saved {out}: {statistics}, from {sum(capture.num_frames for capture in loaded)} frames")

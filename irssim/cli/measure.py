@@ -16,18 +16,10 @@ _PATTERNS_IN_CHECK = 12
 
 def measure(
     bench: BenchArgument,
-    out: Annotated[
-        Path | None, typer.Option(metavar="RECORDING", help="A new folder for the recording.")
-    ] = None,
-    frames: Annotated[
-        int | None, typer.Option(metavar="F", min=1, help="Frames in all; 1 by default.")
-    ] = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Keep its complete frames and take the rest.")
-    ] = False,
-    check: Annotated[
-        bool, typer.Option("--check", help="Only identify the devices and report the SNR.")
-    ] = False,
+    out: Annotated[Path | None, typer.Option(metavar="RECORDING", help="A new folder for the recording.")] = None,
+    frames: Annotated[int | None, typer.Option(metavar="F", min=1, help="Frames in all; 1 by default.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Keep its complete frames and take the rest.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Only identify the devices and report the SNR.")] = False,
     log: LogOption = None,
 ) -> None:
     """Run the bench file's training on its panel and receiver.
@@ -57,9 +49,7 @@ def measure(
     check_destination(record, resume)
     with session(bench, log) as connected, progress_bar("patterns") as report:
         try:
-            capture = connected.bench.run(
-                connected.schedule, frames, record=record, resume=resume, progress=report
-            )
+            capture = connected.bench.run(connected.schedule, frames, record=record, resume=resume, progress=report)
         except DeviceError as error:
             raise DeviceError(f"{error}\nWhat was recorded is safe; pass --resume to continue.") from error
     if wants_array:

@@ -12,9 +12,7 @@ from irssim.table import format_table
 
 def steer(
     bench: BenchArgument,
-    user: Annotated[
-        int | None, typer.Option(metavar="U", min=1, help="Whose power to maximise; 1 by default.")
-    ] = None,
+    user: Annotated[int | None, typer.Option(metavar="U", min=1, help="Whose power to maximise; 1 by default.")] = None,
     sum_rate: Annotated[bool, typer.Option("--sum-rate", help="Maximise the sum rate of all users.")] = False,
     estimator: EstimatorOption = "map",
     out: Annotated[Path | None, typer.Option(metavar="RECORDING", help="Keep the training frame.")] = None,
@@ -58,9 +56,7 @@ def steer(
             (pattern,) = irssim.max_power_pattern(found, system, favoured)
 
         # The chosen pattern comes last, and so stays.
-        patterns = np.repeat(
-            [np.full_like(pattern, system.reflection.table[0]), pattern], system.num_users, axis=0
-        )
+        patterns = np.repeat([np.full_like(pattern, system.reflection.table[0]), pattern], system.num_users, axis=0)
         trial = irssim.Schedule(patterns, np.tile(np.eye(system.num_users), (2, 1)))
         measured = connected.bench.run(trial, check=False).samples
     both = np.reshape([trial.response(found.direct, found.cascaded), measured], (2, 2, system.num_users, -1))

@@ -8,9 +8,7 @@ import typer
 from hal.errors import InputError, concerning, look_up
 
 OutOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
-WorkersOption = Annotated[
-    int | None, typer.Option(metavar="W", help="Local processes; one per core by default.")
-]
+WorkersOption = Annotated[int | None, typer.Option(metavar="W", help="Local processes; one per core by default.")]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 
@@ -38,18 +36,13 @@ def run(
 
 def reproduce(
     figure: Annotated[
-        str,
-        typer.Argument(metavar="FIGURE", help="power, convergence, antennas, elements, locations or all."),
+        str, typer.Argument(metavar="FIGURE", help="power, convergence, antennas, elements, locations or all.")
     ],
     out: OutOption,
-    quick: Annotated[
-        bool, typer.Option("--quick", help="Every scheme and point, with fewer frames.")
-    ] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Every scheme and point, with fewer frames.")] = False,
     statistics: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="For power and convergence: Gaussian channels, scaled to unit noise."
-        ),
+        typer.Option(metavar="FILE", help="For power and convergence: Gaussian channels, scaled to unit noise."),
     ] = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -84,9 +77,7 @@ def reproduce(
         drawing = results_figure(results)
         if name == "convergence":
             split = [(row, row["scheme"].split("@")) for row in results.rows]
-            results = Results(
-                [row | {"scheme": scheme, "sweeps": int(sweeps)} for row, (scheme, sweeps) in split]
-            )
+            results = Results([row | {"scheme": scheme, "sweeps": int(sweeps)} for row, (scheme, sweeps) in split])
             drawing = results_figure(results, "sweeps", "objective", "nmse_db")
         results.save(out / f"{name}.csv")
         write_text(out / f"{name}.json", (folder / "study.json").read_text(encoding="utf-8"))

@@ -37,9 +37,7 @@ class Estimate:
         settle(self, cascaded=complex_array("cascaded", self.cascaded, "FKMN"))
         settle(self, direct=complex_array("direct", self.direct, "FKM"))
         if self.direct.shape != self.cascaded.shape[:3]:
-            raise InputError(
-                f"direct {list(self.direct.shape)} does not fit cascaded {list(self.cascaded.shape)}"
-            )
+            raise InputError(f"direct {list(self.direct.shape)} does not fit cascaded {list(self.cascaded.shape)}")
 
     def save(self, path: FilePath) -> None:
         """Write an .npz or .mat file."""
@@ -80,9 +78,7 @@ class CheckedEstimator:
     def estimate(self, capture: Capture) -> Estimate:
         """The channels of each frame."""
         if not isinstance(capture, Capture):
-            raise InputError(
-                f"an estimator takes a Capture, as Bench.run gives it; got {type(capture).__name__}"
-            )
+            raise InputError(f"an estimator takes a Capture, as Bench.run gives it; got {type(capture).__name__}")
         if self.prior is not None:
             self.prior.check_fits(capture.sizes, "the capture")
         silent = np.flatnonzero(~capture.samples.any(axis=(1, 2)))

@@ -26,6 +26,4 @@ class MlEstimator(IterativeEstimator):
         cascaded, costs = alternate(capture, None, common_link_start(capture), stopping)
         if capture.noise_power is not None:
             warn_of_misfit(capture, cascaded, costs, capture.noise_power)
-        return Estimate(
-            cascaded, direct_channel(capture, cascaded, self.prior), -costs / (capture.noise_power or 1)
-        )
+        return Estimate(cascaded, direct_channel(capture, cascaded, self.prior), -costs / (capture.noise_power or 1))

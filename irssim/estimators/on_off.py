@@ -43,9 +43,7 @@ class OnOffEstimator(CheckedEstimator):
         direct = with_direct_prior(capture, despread @ capture.samples[:, :users], gains, self.prior, noise)
         direct_errors: Complex = (noise + 0j) * gains[:, None, None] * np.eye(antennas)
         if self.prior is not None and self.prior.direct is not None:
-            direct_errors = direct_errors @ np.linalg.solve(
-                self.prior.direct + direct_errors, self.prior.direct
-            )
+            direct_errors = direct_errors @ np.linalg.solve(self.prior.direct + direct_errors, self.prior.direct)
         rest = capture.samples - schedule.pilots @ direct
 
         second = slice(users, users + elements)

@@ -33,9 +33,7 @@ class TwoStepEstimator(CheckedEstimator):
             ratios = np.full((capture.num_frames, 1, elements), 1 / capture.schedule.pilots[0, 0])
         else:
             schedule = parts.capture.schedule
-            slots = parts.capture.samples[:, : parts.stage_one].reshape(
-                capture.num_frames, -1, users, antennas
-            )
+            slots = parts.capture.samples[:, : parts.stage_one].reshape(capture.num_frames, -1, users, antennas)
             despread = (np.linalg.inv(schedule.pilots[:users]) @ slots).swapaxes(2, 3)
             patterns = schedule.patterns[: parts.stage_one : users, None, :]
             ratios = np.stack(

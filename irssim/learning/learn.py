@@ -57,9 +57,7 @@ def _calibration_channels(captures: list[Capture]) -> tuple[Complex, Complex]:
     for index, capture in enumerate(captures, start=1):
         with concerning(f"capture {index}"):
             if capture.sizes != captures[0].sizes:
-                raise InputError(
-                    f"has the sizes (M, N, K) = {capture.sizes}, and the first has {captures[0].sizes}"
-                )
+                raise InputError(f"has the sizes (M, N, K) = {capture.sizes}, and the first has {captures[0].sizes}")
             estimates.append(_without_prior(capture))
         # The least error that the noise leaves in these estimates.
         per_frame = capture.sizes[0] * float((1 / likelihood_of(capture).exposure).sum())

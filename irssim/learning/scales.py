@@ -81,9 +81,7 @@ def _shrink_volume(common: Complex, users: Complex, ridge: float) -> tuple[Compl
 
     start = np.zeros(2 * frames * elements)
     bounds = [(-3, 3), (None, None)] * (frames * elements)  # a link with one row could shrink without end
-    found = minimize(
-        volume, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": _STEPS_PER_RIDGE}
-    )
+    found = minimize(volume, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": _STEPS_PER_RIDGE})
     scales = np.exp(found.x.view(complex).reshape(frames, 1, elements))
     return common * scales, users / scales
 

@@ -10,15 +10,11 @@ from irssim.plots.style import curve_style, label, legend, new_figure
 from irssim.scene.scenario import Node, Scenario
 
 
-def demo_figure(
-    scenario: Scenario, powers_dbm: Sequence[float], curves: Mapping[str, Sequence[float]]
-) -> Figure:
+def demo_figure(scenario: Scenario, powers_dbm: Sequence[float], curves: Mapping[str, Sequence[float]]) -> Figure:
     """Two panels side by side."""
     figure, (room, errors) = new_figure(columns=2, size=(5.2, 4.6))
     _draw_room(room, scenario)
-    lines = [
-        errors.plot(powers_dbm, row, **curve_style(index))[0] for index, row in enumerate(curves.values())
-    ]
+    lines = [errors.plot(powers_dbm, row, **curve_style(index))[0] for index, row in enumerate(curves.values())]
     label(errors, "Transmit power (dBm)", "NMSE (dB)", "Error of the cascaded channels")
     legend(errors, lines, list(curves))
     return figure

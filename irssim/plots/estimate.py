@@ -41,9 +41,7 @@ def plot_estimate(
         (phases, angles, "twilight", (-180, 180), "Phase (degrees)", "Frame 1, user 1, antenna 1"),
     ]:
         extent = (0.5, columns + 0.5, rows + 0.5, 0.5)
-        image = axes.imshow(
-            values.reshape(rows, columns), cmap=colours, clim=limits, extent=extent, aspect="auto"
-        )
+        image = axes.imshow(values.reshape(rows, columns), cmap=colours, clim=limits, extent=extent, aspect="auto")
         figure.colorbar(image, label=unit)
         label(axes, "Column" if shape else "Column (the panel's shape is a guess)", "Row", title)
         axes.grid(False)
@@ -58,9 +56,7 @@ def plot_estimate(
         pair = unseen.measured - unseen.direct_only, unseen.predicted - unseen.direct_only
     measured, predicted = (values.ravel()[:: math.ceil(values.size / _MOST_POINTS)] for values in pair)
     marks = [
-        fit.plot(
-            part(measured), part(predicted), **curve_style(index, linestyle="", markersize=3, alpha=0.6)
-        )[0]
+        fit.plot(part(measured), part(predicted), **curve_style(index, linestyle="", markersize=3, alpha=0.6))[0]
         for index, part in enumerate((np.real, np.imag))
     ]
     fit.axline((0, 0), slope=1, color="0.4", linewidth=0.8)

@@ -40,9 +40,7 @@ def results_figure(results: Results, x: str | None = None, *ys: str) -> Figure:
     if all(y.endswith("net_rate") for y in ys):
         first = [row for row in shown if row["scheme"] == shown[0]["scheme"]]
         shown += [
-            row | {"scheme": name} | dict.fromkeys(ys, row[key])
-            for key, name in _REFERENCES.items()
-            for row in first
+            row | {"scheme": name} | dict.fromkeys(ys, row[key]) for key, name in _REFERENCES.items() for row in first
         ]
     elif x != "coherence_samples":  # nothing else depends on it
         shown = [row for row in shown if row.get("coherence_samples") == shown[0].get("coherence_samples")]
@@ -55,9 +53,7 @@ def results_figure(results: Results, x: str | None = None, *ys: str) -> Figure:
     figure, panels = new_figure(len(ys), size=(5.6, 4 + 0.11 * len(curves)))
     drops = len(set(results.column("drop")))
     for axes, y in zip(panels, ys, strict=True):
-        drawn = {
-            name: kept for name, rows in curves.items() if (kept := [r for r in rows if r[y] is not None])
-        }
+        drawn = {name: kept for name, rows in curves.items() if (kept := [r for r in rows if r[y] is not None])}
         if x is not None:
             _against(axes, drawn, x, y, drops)
         elif drops > 1:
@@ -78,18 +74,14 @@ def _against(axes: Axes, curves: dict[str, list[Row]], x: str, y: str, drops: in
         groups = {place: group for place, group in groups.items() if group}
         low, middle, high = np.transpose([_spread(group, y) for group in groups.values()])
         is_reference = rows[0]["scheme"] in _REFERENCES.values()
-        lines += axes.plot(
-            list(groups), middle, **curve_style(index, linestyle="--" if is_reference else "-")
-        )
+        lines += axes.plot(list(groups), middle, **curve_style(index, linestyle="--" if is_reference else "-"))
         axes.fill_between(list(groups), low, high, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
     if x == "coherence_samples":
         axes.set_xscale("log")
     elif len(places) <= 12:
         names = ["any phase" if x == "phase_bits" and value == 0 else f"{value:g}" for value in places]
         axes.set_xticks(list(position.values()), names)
-    title = (
-        f"Median and quartiles of {drops} drops" if drops > 1 else "Bands: 95 % confidence" * (y == "nmse_db")
-    )
+    title = f"Median and quartiles of {drops} drops" if drops > 1 else "Bands: 95 % confidence" * (y == "nmse_db")
     label(axes, _AXIS_NAMES.get(x, x), _AXIS_NAMES.get(y, y), title)
     legend(axes, lines, list(curves))
 

@@ -16,9 +16,7 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#D
 _MARKERS = "osv^DPX*h"
 
 
-def new_figure(
-    columns: int = 1, rows: int = 1, size: tuple[float, float] = (5.6, 4.2)
-) -> tuple[Figure, list[Axes]]:
+def new_figure(columns: int = 1, rows: int = 1, size: tuple[float, float] = (5.6, 4.2)) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row, each of ``size`` inches."""
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)

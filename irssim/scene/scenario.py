@@ -109,12 +109,7 @@ class Scenario:
         nodes: dict[str, Node] = {"base station": self.base_station, "panel": self.irs}
         nodes |= {f"user {index}": user for index, user in enumerate(self.users, start=1)}
         return ["", "array", "x (m)", "y (m)", "height (m)", "power (dBm)"], [
-            [
-                name,
-                f"{node.array.rows} x {node.array.columns}",
-                *node.position,
-                getattr(node, "power_dbm", ""),
-            ]
+            [name, f"{node.array.rows} x {node.array.columns}", *node.position, getattr(node, "power_dbm", "")]
             for name, node in nodes.items()
         ]
 

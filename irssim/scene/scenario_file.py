@@ -70,9 +70,7 @@ class ScenarioFile(Document):
                 parts["irs"] = IRSPanel(irs.array.build(), reflection=irs.reflection.build(), **rest)
         if self.users:
             with concerning("users"):
-                parts["users"] = [
-                    User(array=user.array.build(), **user.given("array")) for user in self.users
-                ]
+                parts["users"] = [User(array=user.array.build(), **user.given("array")) for user in self.users]
         return Scenario(**parts)
 
     def model(self) -> IndoorOffice:

@@ -90,9 +90,7 @@ def run_chunk(chunk: Chunk) -> tuple[Key, Sums]:
     sums: Sums = {}
     references: dict[float | None, dict[str, Reals]] = {}  # by the power, which is all that schemes change
     for scheme in chunk.schemes:
-        frames = (
-            chunk.frames if scheme.max_frames is None else min(chunk.frames, scheme.max_frames - chunk.key[2])
-        )
+        frames = chunk.frames if scheme.max_frames is None else min(chunk.frames, scheme.max_frames - chunk.key[2])
         if frames > 0:
             with concerning(f"scheme {scheme.name!r}"):
                 if scheme.name not in prepared:
@@ -128,16 +126,10 @@ def _prior(chunk: Chunk, scheme: Scheme, scenario: Scenario) -> Statistics | Non
     rng = random_stream(chunk.seed, Stream.CALIBRATION, chunk.key[1])
     bench = simulated_bench(scenario, chunk.environment.draw(scheme.calibration_frames, rng), rng)
     capture = bench.run(PerUser().schedule(scenario))
-    return (
-        learn(capture)
-        if scheme.prior == "learned"
-        else Statistics.from_estimates(KrfEstimator().estimate(capture))
-    )
+    return learn(capture) if scheme.prior == "learned" else Statistics.from_estimates(KrfEstimator().estimate(capture))
 
 
-def _run_scheme(
-    chunk: Chunk, scheme: Scheme, parts: _Prepared, channel: Channel, frames: int
-) -> dict[str, float]:
+def _run_scheme(chunk: Chunk, scheme: Scheme, parts: _Prepared, channel: Channel, frames: int) -> dict[str, float]:
     noise, schedules = chunk.stream(Stream.NOISE), chunk.stream(Stream.SCHEDULES)
     step = 1 if parts.schedule is None else frames
     sums: Counter[str] = Counter()

@@ -55,9 +55,7 @@ def _unordered(
     waiting = iter(tasks)
     running: set[Future[Any]] = set()
     while True:
-        running |= {
-            executor.submit(function, task) for task in islice(waiting, max(window() - len(running), 0))
-        }
+        running |= {executor.submit(function, task) for task in islice(waiting, max(window() - len(running), 0))}
         if not running:
             return
         finished, running = wait(running, return_when=FIRST_COMPLETED)
@@ -100,21 +98,15 @@ def _dask(address: str) -> Iterator[Mapper]:
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
-        raise InputError(
-            f"{address!r} is no scheduler address such as tcp://127.0.0.1:8786 ({error})"
-        ) from None
+        raise InputError(f"{address!r} is no scheduler address such as tcp://127.0.0.1:8786 ({error})") from None
     except OSError as error:
         raise RunError(f"no Dask scheduler answered at {address}; start one with 'dask scheduler'") from error
     with client:
         try:
             client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
-            run = partial(
-                _unordered, client.get_executor(pure=False), lambda: 2 * sum(client.nthreads().values()) + 1
-            )
+            run = partial(_unordered, client.get_executor(pure=False), lambda: 2 * sum(client.nthreads().values()) + 1)
             yield lambda function, tasks: run(partial(_with_one_thread, function), tasks)
         except TimeoutError as error:
-            raise RunError(
-                f"the scheduler at {address} has no workers; start some with 'dask worker'"
-            ) from error
+            raise RunError(f"the scheduler at {address} has no workers; start some with 'dask worker'") from error
         except (CancelledError, KilledWorker, ConnectionError) as error:
             raise RunError(f"the cluster at {address} failed ({error!r}); run again to continue") from error

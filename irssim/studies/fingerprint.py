@@ -69,17 +69,11 @@ def _contents(value: Any, module: str, seen: set[int]) -> Any:
         defaults = [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
         return [_contents(item, module, seen) for item in (value.__code__, *defaults, *used)]
     if isinstance(value, CodeType):
-        return [
-            value.co_code.hex(),
-            value.co_names,
-            [_contents(item, module, seen) for item in value.co_consts],
-        ]
+        return [value.co_code.hex(), value.co_names, [_contents(item, module, seen) for item in value.co_consts]]
     # Lists and other objects are left out: they hold running state more often than settings.
     if isinstance(value, tuple):
         return [_contents(item, module, seen) for item in value]
-    return (
-        describe(value) if isinstance(value, int | float | complex | str | np.ndarray | np.generic) else None
-    )
+    return describe(value) if isinstance(value, int | float | complex | str | np.ndarray | np.generic) else None
 
 
 def _names(code: CodeType) -> list[str]:

@@ -20,9 +20,7 @@ from irssim.training.per_user import PerUser
 _CONVENTIONAL = PerUser("matched", is_random=True)
 _PROPOSED = Scheme("proposed", AlwaysOn("sca"), "map-published")
 _RANDOM = Scheme("proposed-random", AlwaysOn("random"), "map-published")
-_LMMSE, _BALS, _BALS_MAP = (
-    Scheme(n, _CONVENTIONAL, n, known_direct=True) for n in ("lmmse", "bals", "bals-map")
-)
+_LMMSE, _BALS, _BALS_MAP = (Scheme(n, _CONVENTIONAL, n, known_direct=True) for n in ("lmmse", "bals", "bals-map"))
 _ON_OFF = Scheme("on-off", OnOff(boost=True), "on-off")
 _IN_EVERY_FIGURE = (_PROPOSED, _RANDOM, _LMMSE, _ON_OFF)  # the paper drops BALS after its first figure
 
@@ -35,9 +33,7 @@ def _power(quick: bool) -> Study:
         Scheme("link, designed (ours)", Designed(steps=20 if quick else None), "link", max_frames=few),
     ]
     sweep = Sweep(power_dbm=[0, 7.5, 15, 22.5, 30])
-    return Study(
-        Scenario.paper(), schemes, sweep, frames=100 if quick else 1000, chunk_frames=50 if quick else 1000
-    )
+    return Study(Scenario.paper(), schemes, sweep, frames=100 if quick else 1000, chunk_frames=50 if quick else 1000)
 
 
 def _convergence(quick: bool) -> Study:
@@ -51,9 +47,7 @@ def _convergence(quick: bool) -> Study:
 
 def _sizes(scenario: Scenario, sweep: Sweep, quick: bool) -> Study:
     frames, drops = (20, 2) if quick else (200, 10)
-    return Study(
-        scenario, _IN_EVERY_FIGURE, sweep, frames=frames, drops=drops, user_area=UserArea(), chunk_frames=200
-    )
+    return Study(scenario, _IN_EVERY_FIGURE, sweep, frames=frames, drops=drops, user_area=UserArea(), chunk_frames=200)
 
 
 def _antennas(quick: bool) -> Study:
@@ -70,12 +64,7 @@ def _locations(quick: bool) -> Study:
     schemes = [*_IN_EVERY_FIGURE, replace(_ON_OFF, name="on-off-40dbm", power_dbm=40)]
     frames, drops = (50, 20) if quick else (1000, 100)
     return Study(
-        Scenario.paper(power_dbm=20),
-        schemes,
-        frames=frames,
-        drops=drops,
-        user_area=UserArea(),
-        chunk_frames=1000,
+        Scenario.paper(power_dbm=20), schemes, frames=frames, drops=drops, user_area=UserArea(), chunk_frames=1000
     )
 
 

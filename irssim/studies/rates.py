@@ -12,9 +12,7 @@ from irssim.linalg import times
 from irssim.scene.scenario import Scenario
 
 
-def achieved_rates(
-    channel: Channel, estimate: HasChannels, scenario: Scenario, errors: Complex
-) -> dict[str, Reals]:
+def achieved_rates(channel: Channel, estimate: HasChannels, scenario: Scenario, errors: Complex) -> dict[str, Reals]:
     """Each frame's rate on the true channel, with the pattern chosen from the estimate.
 
     The combiner comes from the estimate too, or else from K more pilots under that pattern.

@@ -93,13 +93,7 @@ class Results:
         return html_table(*self._summary())
 
     def _summary(self) -> tuple[list[str], list[list[object]]]:
-        columns = [
-            "scheme",
-            *self.varied,
-            *(["drop"] if any(self.column("drop")) else []),
-            "pilots",
-            "nmse_db",
-        ]
+        columns = ["scheme", *self.varied, *(["drop"] if any(self.column("drop")) else []), "pilots", "nmse_db"]
         columns += [
             name
             for name in ("linearised_nmse_db", "net_rate", "retrained_net_rate")
@@ -125,11 +119,7 @@ def tabulate(
     for scheme, (place, by_scheme) in product(schemes, totals.items()):
         total = by_scheme[scheme.name]
         row = _setting(scheme, scenarios[place]) | {"drop": place[1]} | _measures(total)
-        rows += (
-            [row | rate_columns(total, row["users"], length) for length in coherences]
-            if coherences
-            else [row]
-        )
+        rows += [row | rate_columns(total, row["users"], length) for length in coherences] if coherences else [row]
     return Results(rows)
 
 
@@ -162,9 +152,7 @@ def _measures(sums: Mapping[str, float]) -> Row:
         "nmse_db": decibels(nmse),
         "nmse_low_db": low,
         "nmse_high_db": high,
-        "expected_nmse_db": decibels(sums["expected_error"] / sums["gain"])
-        if "expected_error" in sums
-        else None,
+        "expected_nmse_db": decibels(sums["expected_error"] / sums["gain"]) if "expected_error" in sums else None,
         "linearised_nmse_db": sums.get("linearised_nmse_db"),
         "objective": sums["objective"] / frames if "objective" in sums else None,
         "seconds_per_frame": sums["seconds"] / frames,

@@ -53,15 +53,11 @@ class Scheme:
             if isinstance(self.protocol, str):
                 settle(self, protocol=look_up(PROTOCOLS, self.protocol, "protocol")())
             if isinstance(self.protocol, type) or not hasattr(self.protocol, "schedule"):
-                raise InputError(
-                    f"protocol must be a name or an object such as AlwaysOn(); got {self.protocol!r}"
-                )
+                raise InputError(f"protocol must be a name or an object such as AlwaysOn(); got {self.protocol!r}")
             if isinstance(self.estimator, str):
                 settle(self, estimator=look_up(ESTIMATORS, self.estimator, "estimator"))
             if not callable(self.estimator):
-                raise InputError(
-                    "estimator must be a name or a class, as the study builds it with each prior"
-                )
+                raise InputError("estimator must be a name or a class, as the study builds it with each prior")
             check_arguments(self.estimator, {"prior": None, **self.options})
             if not isinstance(self.prior, Statistics):
                 settle(self, prior=look_up(_PRIORS, str(self.prior), "prior"))

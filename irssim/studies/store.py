@@ -43,9 +43,7 @@ def opened_store(folder: Path | None, configuration: Any, total: int) -> Iterato
         if sums:
             _check_same(header, configuration, is_finished=len(sums) == total)
         elif (folder / "results.csv").exists():
-            raise InputError(
-                f"{folder}: already holds a results.csv, which would be lost; choose another folder"
-            )
+            raise InputError(f"{folder}: already holds a results.csv, which would be lost; choose another folder")
         else:
             content = {"format_version": FORMAT_VERSION, "versions": _versions(), "study": configuration}
             write_text(header, json.dumps(content, indent=1) + "\n")

@@ -114,9 +114,7 @@ class Study:
             positions = self.user_area.positions(wanted, random_stream(self.seed, Stream.POSITIONS, drop))
             users = [replace(users[k % len(users)], position=place) for k, place in enumerate(positions)]
         elif wanted > len(users):
-            raise InputError(
-                f"the sweep asks for {wanted} users and the scenario has {len(users)}; give a user_area"
-            )
+            raise InputError(f"the sweep asks for {wanted} users and the scenario has {len(users)}; give a user_area")
         return point.applied_to(replace(self.scenario, users=users[:wanted]))
 
     def _chunks(self, store: ChunkStore) -> Iterator[Chunk]:
@@ -132,9 +130,7 @@ class Study:
                         if (index, drop, first) in store.sums:
                             continue
                         if environment is None:
-                            environment = self.model.drop(
-                                scenario, random_stream(self.seed, Stream.DROP, drop)
-                            )
+                            environment = self.model.drop(scenario, random_stream(self.seed, Stream.DROP, drop))
                         frames = min(self.chunk_frames, self.frames - first)
                         yield Chunk(
                             identity,

@@ -54,9 +54,7 @@ class _SchemeTable(Table):
         kind = look_up(PROTOCOLS, self.protocol, "protocol")
         check_arguments(kind, self.protocol_options)
         estimator = load_object(self.estimator, folder) if ":" in self.estimator else self.estimator
-        prior: Any = (
-            Statistics.load(folder / self.prior) if self.prior.lower().endswith(SUFFIXES) else self.prior
-        )
+        prior: Any = Statistics.load(folder / self.prior) if self.prior.lower().endswith(SUFFIXES) else self.prior
         rest = self.given("name", "protocol", "protocol_options", "estimator", "prior")
         return Scheme(self.name or self.estimator, kind(**self.protocol_options), estimator, prior, **rest)
 

@@ -67,9 +67,7 @@ class Sweep:
         for name, (least, most) in bounds.items():
             given = getattr(self, name)
             check = number if name == "power_dbm" else count
-            values = tuple(
-                check(name, value, least, most) for value in (given if np.ndim(given) else [given])
-            )
+            values = tuple(check(name, value, least, most) for value in (given if np.ndim(given) else [given]))
             if len(set(values)) < len(values):
                 raise InputError(f"the sweep of {name} has a value twice")
             settle(self, **{name: values})
@@ -81,9 +79,7 @@ class Sweep:
 
 def _resized(array: PlanarArray, size: int) -> PlanarArray:
     columns = array.columns if array.rows > 1 and size % array.columns == 0 else size
-    return PlanarArray(
-        size // columns, columns, array.spacing_wavelengths, array.element, array.orientation_deg
-    )
+    return PlanarArray(size // columns, columns, array.spacing_wavelengths, array.element, array.orientation_deg)
 
 
 def _with_bits(reflection: Reflection, bits: int) -> Reflection:

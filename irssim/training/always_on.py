@@ -41,10 +41,7 @@ class AlwaysOn:
     steering: Literal["sca", "random", "none"] = "sca"
 
     def __post_init__(self) -> None:
-        settle(
-            self,
-            steering=look_up({name: name for name in ("sca", "random", "none")}, self.steering, "steering"),
-        )
+        settle(self, steering=look_up({name: name for name in ("sca", "random", "none")}, self.steering, "steering"))
 
     @property
     def is_random(self) -> bool:

@@ -54,15 +54,11 @@ def _dft_basis(reflection: Reflection, size: int) -> Basis:
 
 
 def _hadamard_basis(reflection: Reflection, size: int) -> Basis:
-    states = (
-        reflection.realise(Reflection.quantised(4).table) if reflection.states is None else reflection.table
-    )
+    states = reflection.realise(Reflection.quantised(4).table) if reflection.states is None else reflection.table
     apart = np.abs(states[:, None] - states).round(12)
     first, second = states[list(np.unravel_index(apart.argmax(), apart.shape))]
     signs = Reflection.quantised(1).table
-    return Basis(
-        near_hadamard(size).astype(complex), signs, lambda phases: np.where(phases.real > 0, first, second)
-    )
+    return Basis(near_hadamard(size).astype(complex), signs, lambda phases: np.where(phases.real > 0, first, second))
 
 
 def _noise_gain(patterns: Complex) -> float:

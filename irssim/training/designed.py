@@ -50,9 +50,7 @@ class Designed:
         check_request(system, prior, length)
         links = LinkPrior(prior, "designed training")
         if not system.noise_power:
-            raise InputError(
-                "designed training needs a noise power above zero; give noise_power or --noise-power"
-            )
+            raise InputError("designed training needs a noise power above zero; give noise_power or --noise-power")
         steps = self.steps
         if steps is None:
             steps = round(_STEPS * min(_FULL_SIZE / ((antennas + users) * elements), 1) ** 2.5)
@@ -62,9 +60,7 @@ class Designed:
             return system.reflection.realise(factors[:, :elements]), factors[:, elements:] * system.amplitudes
 
         phases = 2 * np.pi * rng.random((length, elements + users))
-        while (
-            frozen := np.flatnonzero(np.ptp(shown(phases)[0], axis=0) == 0)
-        ).size:  # a chance on small panels
+        while (frozen := np.flatnonzero(np.ptp(shown(phases)[0], axis=0) == 0)).size:  # a chance on small panels
             phases[:, frozen] = 2 * np.pi * rng.random((length, len(frozen)))
         momentum, spread = np.zeros_like(phases), np.zeros(elements + users)
         for step in range(1, steps + 1):

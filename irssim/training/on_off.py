@@ -34,9 +34,7 @@ class OnOff:
         system = setup.system
         antennas, elements, users = system.sizes
         if not system.reflection.can_switch_off:
-            raise InputError(
-                "on-off training needs elements that switch off, and this panel has no off state"
-            )
+            raise InputError("on-off training needs elements that switch off, and this panel has no off state")
         check_request(system, prior, overhead(*system.sizes))
         slots = stage_one_slots(antennas, elements)
         on = max(system.reflection.states or (1,), key=abs)

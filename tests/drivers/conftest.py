@@ -18,17 +18,11 @@ def closing():
 def make_lab(closing):
     """An emulated lab with a random channel of realistic size, whose devices boot quickly."""
 
-    def make(
-        panel="open-source-ris", receiver="keysight-pna", antennas=1, users=1, shape=(16, 16), **options
-    ):
+    def make(panel="open-source-ris", receiver="keysight-pna", antennas=1, users=1, shape=(16, 16), **options):
         rng, elements = np.random.default_rng(5), shape[0] * shape[1]
-        cascaded = (
-            1e-5 * complex_normal(rng, (antennas, elements)) * complex_normal(rng, (users, 1, elements))
-        )
+        cascaded = 1e-5 * complex_normal(rng, (antennas, elements)) * complex_normal(rng, (users, 1, elements))
         direct = 1e-3 * complex_normal(rng, (users, antennas))
-        lab = closing.enter_context(
-            drivers.EmulatedLab(direct, cascaded, panel, receiver, shape=shape, **options)
-        )
+        lab = closing.enter_context(drivers.EmulatedLab(direct, cascaded, panel, receiver, shape=shape, **options))
         lab._panel.device.boot_s = lab._receiver.device.boot_s = 0.02
         return lab
 
@@ -67,9 +61,7 @@ def scripted():
     servers = []
 
     def serve(exchanges, on_pty):
-        servers.append(
-            Server(Script(exchanges), Faults(), np.random.default_rng(0), is_serial=on_pty, on_pty=on_pty)
-        )
+        servers.append(Server(Script(exchanges), Faults(), np.random.default_rng(0), is_serial=on_pty, on_pty=on_pty))
         return servers[-1].address if on_pty else f"TCPIP::127.0.0.1::{servers[-1].address}::SOCKET"
 
     yield serve

@@ -11,8 +11,7 @@ PATTERN = b"!0x" + b"f" * 64
 
 
 @pytest.mark.parametrize(
-    "line",
-    [PATTERN + b"\r", PATTERN[:-1], PATTERN + b"0", b"!0x " + PATTERN[4:], b"!0x1" + PATTERN, b"?Help"],
+    "line", [PATTERN + b"\r", PATTERN[:-1], PATTERN + b"0", b"!0x " + PATTERN[4:], b"!0x1" + PATTERN, b"?Help"]
 )
 def test_the_open_source_ris_is_silent_on_anything_wrong(make_lab, line):
     panel = make_lab()._panel.device
@@ -28,9 +27,7 @@ def test_the_open_source_ris_is_silent_on_anything_wrong(make_lab, line):
 def test_old_data_the_default_byte_order_and_the_error_queue(make_lab, receiver, define, sweep, order):
     lab = make_lab(receiver=receiver)
     vna = lab._receiver.device
-    vna.handle(
-        b"CALC:PAR:%b 'a','S12';:CALC:PAR:SEL 'a';:SENS:SWE:POIN 1;:FORM REAL;:%b;*WAI" % (define, sweep)
-    )
+    vna.handle(b"CALC:PAR:%b 'a','S12';:CALC:PAR:SEL 'a';:SENS:SWE:POIN 1;:FORM REAL;:%b;*WAI" % (define, sweep))
     old, vna.sweep_s = lab._room.matrix()[0], 60
     lab._room.direct = 2 * lab._room.direct
     block = vna.handle(sweep + b";:CALC:DATA? SDATA")

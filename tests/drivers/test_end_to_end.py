@@ -61,17 +61,13 @@ def test_the_fsw_with_a_transmitter_serves_several_users(make_lab, closing):
             analyser.transmit(pilots)
 
     receiver = drivers.RsFsw(lab.resource, 5.53e9, transmit, users=3, arming_s=0, timeout_s=0.3)
-    bench = closing.enter_context(
-        hal.Bench(drivers.PanelController(drivers.GenericSerialPanel(lab.port)), receiver)
-    )
+    bench = closing.enter_context(hal.Bench(drivers.PanelController(drivers.GenericSerialPanel(lab.port)), receiver))
     found = irssim.MapEstimator().estimate(bench.run(irssim.AlwaysOn().schedule(bench)))
     assert_close(found.cascaded[0], lab._room.cascaded, 1e-3)
 
 
 def test_tiling_turning_and_grouping(make_lab, closing):
-    labs = [
-        make_lab("generic-serial", shape=(2, 4), reflection=hal.Reflection.quantised(4)) for _ in range(2)
-    ]
+    labs = [make_lab("generic-serial", shape=(2, 4), reflection=hal.Reflection.quantised(4)) for _ in range(2)]
     panels = [[closing.enter_context(drivers.GenericSerialPanel(lab.port)) for lab in labs]]
     controller = drivers.PanelController(panels, group=(1, 2), upside_down=[[False, True]])
     controller.show(controller.reflection.table[:8])
@@ -111,17 +107,14 @@ def test_check_reports_the_devices_and_the_snr_and_logs_the_traffic(make_lab, cl
 
 
 @pytest.mark.parametrize(
-    ("receiver", "ending"),
-    [("keysight-pna", signal.SIGINT), ("rs-znb", signal.SIGTERM), ("librevna", signal.SIGHUP)],
+    ("receiver", "ending"), [("keysight-pna", signal.SIGINT), ("rs-znb", signal.SIGTERM), ("librevna", signal.SIGHUP)]
 )
 def test_rf_is_off_after_an_interrupted_run(make_lab, tmp_path, receiver, ending):
     lab = make_lab(receiver=receiver)
     (tmp_path / "b.toml").write_text(lab.bench_file())
     command = [sys.executable, "-m", "irssim", "measure", "b.toml", "--frames", "999", "--out", "run"]
     # The signal may be ignored where the tests run, as under nohup, and the child would inherit that.
-    with subprocess.Popen(
-        command, cwd=tmp_path, preexec_fn=lambda: signal.signal(ending, signal.SIG_DFL)
-    ) as run:
+    with subprocess.Popen(command, cwd=tmp_path, preexec_fn=lambda: signal.signal(ending, signal.SIG_DFL)) as run:
         while run.poll() is None and lab._receiver.device._swept is None:
             time.sleep(0.01)
         assert lab._receiver.device.state["rf"] == 1
@@ -155,9 +148,7 @@ def test_no_sample_has_the_wrong_pattern_in_a_soak(make_lab, closing, tmp_path, 
     for server in (lab._panel, lab._receiver):
         assert len(server.injected) == 5
         server.faults = drivers.Faults()
-    assert_close(
-        capture.samples, capture.schedule.response(lab._room.direct[None], lab._room.cascaded[None]), 1e-5
-    )
+    assert_close(capture.samples, capture.schedule.response(lab._room.direct[None], lab._room.cascaded[None]), 1e-5)
 
 
 def test_measure_survives_unplugging_and_its_recording_gives_the_channel(make_lab, cli, tmp_path):
@@ -167,9 +158,7 @@ def test_measure_survives_unplugging_and_its_recording_gives_the_channel(make_la
 
     first, second = make_lab(noise_power=1e-14), make_lab(noise_power=1e-14)
     handle, lines = first._panel.device.handle, itertools.count()
-    first._panel.device.handle = lambda line: (
-        first._panel._stopped.set() or b"" if next(lines) > 60 else handle(line)
-    )
+    first._panel.device.handle = lambda line: first._panel._stopped.set() or b"" if next(lines) > 60 else handle(line)
     write_bench(first)
     result = cli("measure b.toml --frames 3 --out run")
     assert (result.status, "unplugged" in result.err, "--resume" in result.err) == (1, True, True)

@@ -37,9 +37,7 @@ def start(program, closing):
     return run
 
 
-@pytest.mark.parametrize(
-    ("rows", "columns", "bits"), [(1, 1, 1), (64, 64, 8), *((3, 7, b) for b in range(1, 9))]
-)
+@pytest.mark.parametrize(("rows", "columns", "bits"), [(1, 1, 1), (64, 64, 8), *((3, 7, b) for b in range(1, 9))])
 def test_the_driver_sets_every_element(start, rows, columns, bits):
     panel, latched = start(rows, columns, bits)
     assert panel.shape == (rows, columns)

@@ -26,9 +26,7 @@ def never_clear(monkeypatch):
 
 def assert_right(bench, lab):
     capture = bench.run(SCHEDULE)
-    assert_close(
-        capture.samples, capture.schedule.response(lab._room.direct[None], lab._room.cascaded[None]), 1e-5
-    )
+    assert_close(capture.samples, capture.schedule.response(lab._room.direct[None], lab._room.cascaded[None]), 1e-5)
 
 
 def once(server, trigger, action):

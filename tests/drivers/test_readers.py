@@ -83,9 +83,7 @@ def test_other_makers_csv(tmp_path, text, options):
 
 def test_ports_become_antennas_and_users_and_repeated_points_give_the_noise(tmp_path):
     matrix = np.arange(16).reshape(4, 4) + 1
-    blocks = [
-        "1 " + "\n".join(" ".join(f"{v + shift} 1" for v in row) for row in matrix) for shift in (-1, 1)
-    ]
+    blocks = ["1 " + "\n".join(" ".join(f"{v + shift} 1" for v in row) for row in matrix) for shift in (-1, 1)]
     (tmp_path / "a.s4p").write_text("# GHz S RI\n" + "\n".join(blocks))
     (tmp_path / "m.csv").write_text("file,pattern\na.s4p,1B\n")
     capture = drivers.import_sweeps(
@@ -136,9 +134,7 @@ def test_damaged_input_gives_only_our_errors(tmp_path_factory, which, share, cut
     folder = tmp_path_factory.getbasetemp() / "damaged"
     folder.mkdir(exist_ok=True)
     tomls = {"s": DATA / "v1" / "scenario.toml", "t": DATA / "v1" / "study.toml"}
-    data = (
-        tomls[which].read_bytes() if which in tomls else {"m": MANIFEST, "a": PNA, "b": S2P}[which].encode()
-    )
+    data = tomls[which].read_bytes() if which in tomls else {"m": MANIFEST, "a": PNA, "b": S2P}[which].encode()
     place = int(share * len(data))
     data = data[:place] + junk + data[place + cut :]
     (folder / "x.toml").write_bytes(data)
@@ -147,9 +143,7 @@ def test_damaged_input_gives_only_our_errors(tmp_path_factory, which, share, cut
         if which in tomls:
             assert (irssim.load_scenario if which == "s" else irssim.load_study)(folder / "x.toml")
         else:
-            assert np.isfinite(
-                drivers.import_sweeps(campaign(folder, **{which: data}), frequency="all").samples
-            ).all()
+            assert np.isfinite(drivers.import_sweeps(campaign(folder, **{which: data}), frequency="all").samples).all()
     except hal.InputError as error:
         assert str(folder) in str(error)
 
@@ -157,9 +151,7 @@ def test_damaged_input_gives_only_our_errors(tmp_path_factory, which, share, cut
 def first_numbers(path):
     """The first frequency's values as the file has them, read with no library."""
     lines = [line.partition("!")[0] for line in path.read_text("latin-1").splitlines()]
-    return [
-        float(word) for line in lines if line.strip()[:1] in tuple("0123456789+-.") for word in line.split()
-    ]
+    return [float(word) for line in lines if line.strip()[:1] in tuple("0123456789+-.") for word in line.split()]
 
 
 @pytest.mark.parametrize(
@@ -191,16 +183,12 @@ def test_public_touchstone_files(tmp_path, name, ports, form, points):
 
 def test_a_public_touchstone_file_with_half_a_matrix(tmp_path):
     for parameter in ("S21", "S12"):
-        assert_close(
-            one_sweep(tmp_path, shared("samples/touchstone/ex_6.ts"), parameter)[0], polar(0.40, -42.20)
-        )
+        assert_close(one_sweep(tmp_path, shared("samples/touchstone/ex_6.ts"), parameter)[0], polar(0.40, -42.20))
 
 
 def test_a_two_port_half_matrix_and_options_in_any_order(tmp_path):
     header = "[Version] 2.0\n# RI R 50 GHz\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n[Matrix Format] Lower\n"
-    (tmp_path / "a.ts").write_text(
-        header + "[Number of Frequencies] 1\n[Network Data]\n1 .1 .1 .3 .4 .2 .2\n[End]\n"
-    )
+    (tmp_path / "a.ts").write_text(header + "[Number of Frequencies] 1\n[Network Data]\n1 .1 .1 .3 .4 .2 .2\n[End]\n")
     assert_close(one_sweep(tmp_path, "a.ts", "S21"), [0.3 + 0.4j])
 
 
@@ -220,11 +208,7 @@ def test_public_csv_files(tmp_path):
         ("sigmf/scoped_extension_keys.sigmf-meta", "", "metadata only"),
         ("sigmf/ntia.sigmf-meta", "", "'rf16'.* metadata only"),
         ("mat/testcomplex_7.4_GLNX86.mat", "", "It has: testcomplex"),
-        (
-            "mat/testhdf5_7.4_GLNX86.mat",
-            "--key samples=testdouble --key phases_rad=testdouble:T",
-            "needs the phase",
-        ),
+        ("mat/testhdf5_7.4_GLNX86.mat", "--key samples=testdouble --key phases_rad=testdouble:T", "needs the phase"),
     ],
 )
 def test_public_files_that_are_no_captures(cli, name, options, message):
@@ -234,9 +218,7 @@ def test_public_files_that_are_no_captures(cli, name, options, message):
 
 def test_a_public_matlab_file(cli):
     source = shared("samples/mat/testcomplex_7.4_GLNX86.mat")
-    assert (
-        cli("import --key samples=testcomplex --key patterns=testcomplex:T --out c.npz", source).status == 0
-    )
+    assert cli("import --key samples=testcomplex --key patterns=testcomplex:T --out c.npz", source).status == 0
     assert_close(hal.Capture.load("c.npz").samples.ravel(), np.exp(0.25j * np.pi * np.arange(9)))
 
 

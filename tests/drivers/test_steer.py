@@ -11,9 +11,7 @@ def gains(output, user):
 
 
 @pytest.mark.parametrize(("antennas", "users"), [(1, 1), (2, 2)])
-def test_sixteen_elements_come_within_half_a_decibel_of_exhaustive_search(
-    make_lab, cli, tmp_path, antennas, users
-):
+def test_sixteen_elements_come_within_half_a_decibel_of_exhaustive_search(make_lab, cli, tmp_path, antennas, users):
     lab = make_lab(antennas=antennas, users=users, noise_power=1e-9)
     room = lab._room
     room.direct = room.direct / 10

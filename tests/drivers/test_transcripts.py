@@ -24,18 +24,14 @@ ROW, COLUMN = np.divmod(np.arange(256), 16)
     ],
 )
 def test_open_source_ris(scripted, on, digits):
-    port = scripted(
-        [*HELLO, *HELLO, (b"!0x" + digits, b"#OK\n"), (b"?Pattern", b"#0X" + digits + b"\n")], True
-    )
+    port = scripted([*HELLO, *HELLO, (b"!0x" + digits, b"#OK\n"), (b"?Pattern", b"#0X" + digits + b"\n")], True)
     with drivers.OpenSourceRis(port, 5.53e9) as panel:
         panel.show(on.astype(int))
         panel.confirm()
 
 
 def test_the_table_of_states_follows_the_designers_curves():
-    for ghz, *values, _ in np.loadtxt(shared("open-source-ris-reflection.csv"), delimiter=",", skiprows=1)[
-        50:776
-    ]:
+    for ghz, *values, _ in np.loadtxt(shared("open-source-ris-reflection.csv"), delimiter=",", skiprows=1)[50:776]:
         wanted = 10 ** (np.array(values[::2]) / 20) * np.exp(1j * np.radians(values[1::2]))
         assert_close(measured_states(ghz * 1e9).table, wanted, 0.01)
 
@@ -196,9 +192,7 @@ def test_librevna(scripted):
         :VNA:ACQ:STOP
         *IDN? => LibreVNA
     """
-    reading = receive_once(
-        drivers.LibreVna, scripted(transcript(text, b"*ESR?", b"0"), False), [2], [1], points=2
-    )
+    reading = receive_once(drivers.LibreVna, scripted(transcript(text, b"*ESR?", b"0"), False), [2], [1], points=2)
     assert_close(reading.samples, [[1e-3j * (1 + 1j)]])
 
 
@@ -229,10 +223,7 @@ def test_rs_fsw(scripted):
         *ESR? => 0
         *ESR? => 1
     """)
-    data = (
-        b"TRAC:IQ:DATA:MEM?",
-        b"#71600000" + struct.pack("<2f", 0.5, -0.25) * 200_000 + b"\n",
-    )  # over a chunk
+    data = (b"TRAC:IQ:DATA:MEM?", b"#71600000" + struct.pack("<2f", 0.5, -0.25) * 200_000 + b"\n")  # over a chunk
     address = scripted([*before, data, (b"SYST:ERR?", b'0,"No error"\n')], False)
     reading = receive_once(drivers.RsFsw, address, samples_per_symbol=200_000)
     assert_close(reading.samples, [[1j * (0.5 - 0.25j) / 50**0.5]])

@@ -37,9 +37,7 @@ def test_version_1_files_still_open(suffix):
 
 
 def test_matlab_vectors_and_v73(tmp_path):
-    savemat(
-        tmp_path / "v5.mat", {"patterns": np.ones((3, 2)), "pilots": np.ones(3), "samples": np.arange(3) * 1j}
-    )
+    savemat(tmp_path / "v5.mat", {"patterns": np.ones((3, 2)), "pilots": np.ones(3), "samples": np.arange(3) * 1j})
     with h5py.File(tmp_path / "v73.mat", "w", userblock_size=512) as file:
         file["patterns"], file["pilots"] = np.ones((2, 3)), np.ones((1, 3))
         file["samples"] = np.array([[(0, 0), (0, 1), (0, 2)]], dtype=[("real", "f8"), ("imag", "f8")])
@@ -61,9 +59,7 @@ def test_matlab_vectors_and_v73(tmp_path):
     ],
 )
 def test_errors_name_the_file_and_the_cause(tmp_path, change, message):
-    np.savez(
-        tmp_path / "c.npz", **{key: value for key, value in (GOOD | change).items() if value is not None}
-    )
+    np.savez(tmp_path / "c.npz", **{key: value for key, value in (GOOD | change).items() if value is not None})
     with pytest.raises(hal.InputError, match=f"c.npz: .*{message}"):
         hal.Capture.load(tmp_path / "c.npz")
 

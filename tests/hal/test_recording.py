@@ -24,9 +24,7 @@ SHOTS = len(SCHEDULE.shots)
 
 
 def bench(frames=3, system=SYSTEM):
-    return irssim.simulated_bench(
-        system, irssim.GaussianModel(statistics(2, 4, 2)).draw(frames, 0), 1, batched=False
-    )
+    return irssim.simulated_bench(system, irssim.GaussianModel(statistics(2, 4, 2)).draw(frames, 0), 1, batched=False)
 
 
 def committed(folder):
@@ -42,9 +40,7 @@ def snapshot(folder):
     return {path.name: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize(
-    "reflection", [UNEQUAL_STATES, hal.Reflection.ideal(), hal.Reflection.phase_dependent()]
-)
+@pytest.mark.parametrize("reflection", [UNEQUAL_STATES, hal.Reflection.ideal(), hal.Reflection.phase_dependent()])
 def test_live_loaded_and_replayed_estimates_are_bit_identical(tmp_path, reflection):
     def script(bench):
         capture = bench.run(irssim.AlwaysOn("random").schedule(bench), frames=3, record=tmp_path / "run")

@@ -17,9 +17,7 @@ def test_the_batched_path_equals_the_one_that_hardware_takes(reflection, seed):
     system = hal.System(2, 5, 3, reflection, noise_power=0.1)
     channel = irssim.GaussianModel(statistics(2, 5, 3)).draw(3, seed)
     schedule = irssim.AlwaysOn().schedule(hal.System(2, 5, 3))
-    fast, slow = (
-        irssim.simulated_bench(system, channel, seed, batched=b).run(schedule) for b in (True, False)
-    )
+    fast, slow = (irssim.simulated_bench(system, channel, seed, batched=b).run(schedule) for b in (True, False))
     assert_close(fast.samples, slow.samples, 1e-14)
     assert np.array_equal(fast.schedule.patterns, slow.schedule.patterns)
     assert fast.noise_power == pytest.approx(slow.noise_power)
@@ -30,10 +28,7 @@ def test_samples_follow_the_signal_model():
     schedule = irssim.AlwaysOn("random").schedule(hal.System(2, 4, 3, user_powers_w=(1, 2, 3)))
     samples = irssim.simulated_bench(hal.System(2, 4, 3), channel, 0).run(schedule).samples
     for t, (theta, x) in enumerate(zip(schedule.patterns, schedule.pilots, strict=True)):
-        paths = [
-            channel.direct[1, k] + channel.bs_irs[1] @ np.diag(theta) @ channel.irs_user[1, k]
-            for k in range(3)
-        ]
+        paths = [channel.direct[1, k] + channel.bs_irs[1] @ np.diag(theta) @ channel.irs_user[1, k] for k in range(3)]
         assert_close(samples[1, t], x @ paths)
 
 
@@ -52,8 +47,6 @@ def test_reflection_models():
 
 
 def test_a_schedule_of_other_sizes_is_refused():
-    bench = irssim.simulated_bench(
-        hal.System(2, 4, 3), irssim.GaussianModel(statistics(2, 4, 3)).draw(1, 0), 0
-    )
+    bench = irssim.simulated_bench(hal.System(2, 4, 3), irssim.GaussianModel(statistics(2, 4, 3)).draw(1, 0), 0)
     with pytest.raises(hal.InputError, match="for 5 elements"):
         bench.run(irssim.AlwaysOn().schedule(hal.System(2, 5, 3)))

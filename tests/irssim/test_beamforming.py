@@ -16,16 +16,12 @@ R = irssim.Reflection
 
 def random_channel(seed, frames, m, n, k, direct=1.0):
     rng = np.random.default_rng(seed)
-    return irssim.Channel(
-        direct * complex_normal(rng, (frames, k, m)), complex_normal(rng, (frames, k, m, n))
-    )
+    return irssim.Channel(direct * complex_normal(rng, (frames, k, m)), complex_normal(rng, (frames, k, m, n)))
 
 
 def received(channel, patterns):
     """User 1's power [F, patterns]."""
-    return (np.abs(channel.direct[:, 0, :, None] + channel.cascaded[:, 0] @ np.transpose(patterns)) ** 2).sum(
-        1
-    )
+    return (np.abs(channel.direct[:, 0, :, None] + channel.cascaded[:, 0] @ np.transpose(patterns)) ** 2).sum(1)
 
 
 def every_pattern(reflection, n):
@@ -53,9 +49,7 @@ def test_one_antenna_gets_the_exact_discrete_optimum(seed, n, direct, kind):
 def test_several_antennas_come_close_to_exhaustive_search():
     channel = random_channel(0, 60, 4, 12, 1)
     patterns = irssim.max_power_pattern(channel, irssim.System(4, 12, 1, UNEQUAL_STATES))
-    loss = (
-        received(channel, every_pattern(UNEQUAL_STATES, 12)).max(1) / received(channel, patterns).diagonal()
-    )
+    loss = received(channel, every_pattern(UNEQUAL_STATES, 12)).max(1) / received(channel, patterns).diagonal()
     assert 10 * np.log10(loss.max()) < 0.5
 
 
@@ -64,9 +58,7 @@ def test_without_a_direct_path_the_gain_grows_as_n_squared(n):
     channel = random_channel(0, 2000, 1, n, 1, direct=0)
     patterns = irssim.max_power_pattern(channel, irssim.System(1, n, 1))
     power = np.mean(np.abs((channel.cascaded[:, 0, 0] * patterns).sum(1)) ** 2)
-    assert power == pytest.approx(
-        n + n * (n - 1) * np.pi / 4, rel=0.04
-    )  # the square of a sum of Rayleigh gains
+    assert power == pytest.approx(n + n * (n - 1) * np.pi / 4, rel=0.04)  # the square of a sum of Rayleigh gains
 
 
 def test_the_sum_rate_equals_its_definition():
@@ -85,9 +77,7 @@ def test_the_sum_rate_equals_its_definition():
 def test_the_rate_search_comes_close_to_exhaustive_search():
     system, patterns = irssim.System(2, 8, 2, R.quantised(1), noise_power=1), every_pattern(R.quantised(1), 8)
     channel = random_channel(0, 40, 2, 8, 2)
-    best = np.max(
-        [irssim.sum_rate(channel, np.tile(pattern, (40, 1)), system) for pattern in patterns], axis=0
-    )
+    best = np.max([irssim.sum_rate(channel, np.tile(pattern, (40, 1)), system) for pattern in patterns], axis=0)
     found = irssim.sum_rate(channel, irssim.max_rate_pattern(channel, system), system)
     assert (found <= best + 1e-9).all()
     assert found.mean() > 0.97 * best.mean()
@@ -99,16 +89,12 @@ def test_rates_in_a_study(tmp_path):
         irssim.Scheme("per-user", "per-user"),
         irssim.Scheme("known", "per-user", "ls", known_direct=True),
     ]
-    study = replace(
-        small_study(), schemes=schemes, sweep=irssim.Sweep(power_dbm=20), coherence_samples=[9, 100]
-    )
+    study = replace(small_study(), schemes=schemes, sweep=irssim.Sweep(power_dbm=20), coherence_samples=[9, 100])
     results = study.run(workers=1, progress=False)
     results.plot(tmp_path / "rates.png", y="net_rate")
     for row in results.rows:
         assert row["no_panel_net_rate"] < row["random_net_rate"] < row["rate"] < row["perfect_rate"]
-        assert row["net_rate"] == pytest.approx(
-            row["rate"] * max(1 - row["pilots"] / row["coherence_samples"], 0)
-        )
+        assert row["net_rate"] == pytest.approx(row["rate"] * max(1 - row["pilots"] / row["coherence_samples"], 0))
     for row in results.rows[1::2]:
         assert row["random_net_rate"] < row["retrained_net_rate"] < row["perfect_rate"]
     assert results.column("net_rate", scheme="per-user", coherence_samples=9) == [0]

@@ -22,9 +22,7 @@ def small_scenario(element="isotropic", turns=(None, None)):
 
 
 @pytest.mark.parametrize("line_of_sight", [False, True])
-@pytest.mark.parametrize(
-    ("element", "turns"), [("isotropic", (None, None)), ("3gpp", ((70, 12, 25), (-100, -8, 40)))]
-)
+@pytest.mark.parametrize(("element", "turns"), [("isotropic", (None, None)), ("3gpp", ((70, 12, 25), (-100, -8, 40)))])
 def test_our_coefficients_equal_sionnas(element, turns, line_of_sight, monkeypatch):
     """Sionna's whole InH model runs from the same seed, so rays, path loss and shadowing are checked too."""
     import torch
@@ -38,9 +36,7 @@ def test_our_coefficients_equal_sionnas(element, turns, line_of_sight, monkeypat
         down, across = array.spacing_wavelengths
         pattern = {"isotropic": "omni", "3gpp": "38.901"}[array.element]
         spacing = {"element_vertical_spacing": down, "element_horizontal_spacing": across}
-        return tr38901.PanelArray(
-            array.rows, array.columns, "single", "V", pattern, 2.4e9, **spacing, **exact
-        )
+        return tr38901.PanelArray(array.rows, array.columns, "single", "V", pattern, 2.4e9, **spacing, **exact)
 
     def tensor(values):
         return torch.tensor(np.array([[values]]), dtype=torch.float64)
@@ -50,9 +46,7 @@ def test_our_coefficients_equal_sionnas(element, turns, line_of_sight, monkeypat
 
     phases, draw_phases = [], tr38901.ChannelCoefficientsGenerator._step_10
     monkeypatch.setattr(
-        tr38901.ChannelCoefficientsGenerator,
-        "_step_10",
-        lambda *a: phases.append(draw_phases(*a)) or phases[0],
+        tr38901.ChannelCoefficientsGenerator, "_step_10", lambda *a: phases.append(draw_phases(*a)) or phases[0]
     )
     with sionna_seeded(5):
         model = tr38901.InH(2.4e9, panel(terminal.array), panel(site.array), "downlink", **exact)
@@ -62,9 +56,7 @@ def test_our_coefficients_equal_sionnas(element, turns, line_of_sight, monkeypat
         )
         model.return_rays = True
         taps, _, rays = model(1, 1.0)
-    wanted = (
-        taps[0, 0, :, 0].sum((-1, -2)).numpy()[np.ix_(row_by_row(terminal.array), row_by_row(site.array))]
-    )
+    wanted = taps[0, 0, :, 0].sum((-1, -2)).numpy()[np.ix_(row_by_row(terminal.array), row_by_row(site.array))]
 
     (paths,) = draw_paths(2.4e9, site.position, [terminal.position], line_of_sight, seed=5)
     used = phases[0][0, 0, 0][rays.powers[0, 0, 0] > 0].numpy().reshape(1, -1, 4)
@@ -118,9 +110,7 @@ def test_a_seed_repeats_a_result_and_leaves_the_callers_state():
     from sionna.phy import config
 
     before = torch.get_rng_state(), config.torch_rng("cpu").get_state()
-    first, again, other = (
-        irssim.IndoorOffice().drop(small_scenario(), seed).draw(3, 9).cascaded for seed in (1, 1, 2)
-    )
+    first, again, other = (irssim.IndoorOffice().drop(small_scenario(), seed).draw(3, 9).cascaded for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
     assert torch.equal(before[0], torch.get_rng_state())
@@ -131,10 +121,7 @@ def test_statistics_are_checked():
     good = statistics(2, 3, 2)
     for arrays, message in [
         ({"bs_irs": good.bs_irs}, "need both"),
-        (
-            {"bs_irs": good.bs_irs[:5, :5], "irs_user": good.irs_user},
-            r"bs_irs must have the shape \[MN, MN\]",
-        ),
+        ({"bs_irs": good.bs_irs[:5, :5], "irs_user": good.irs_user}, r"bs_irs must have the shape \[MN, MN\]"),
         ({"bs_irs": np.triu(good.bs_irs), "irs_user": good.irs_user}, "not Hermitian"),
         ({"bs_irs": good.bs_irs, "irs_user": -good.irs_user}, "negative eigenvalue"),
     ]:

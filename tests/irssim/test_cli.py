@@ -13,9 +13,7 @@ def test_schedule_then_estimate(cli, suffix):
     prior = statistics(2, 6, 3)
     prior.save(f"prior.{suffix}")
     assert (
-        cli(
-            f"schedule --antennas 2 --elements 6 --users 3 --bits 1 --prior prior.{suffix} --out s.{suffix}"
-        ).status
+        cli(f"schedule --antennas 2 --elements 6 --users 3 --bits 1 --prior prior.{suffix} --out s.{suffix}").status
         == 0
     )
     schedule = irssim.Schedule.load(f"s.{suffix}")

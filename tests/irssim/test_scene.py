@@ -35,9 +35,7 @@ def test_a_version_1_file_loads_and_a_users_antennas_share_its_power():
 )
 def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, content):
     (tmp_path / "s.toml").write_bytes(content)
-    assert irssim.load_scenario(tmp_path / "s.toml") == irssim.load_scenario(
-        ROOT / "examples" / "scenario.toml"
-    )
+    assert irssim.load_scenario(tmp_path / "s.toml") == irssim.load_scenario(ROOT / "examples" / "scenario.toml")
 
 
 @pytest.mark.parametrize(

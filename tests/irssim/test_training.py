@@ -29,9 +29,7 @@ PANELS = [
     st.integers(1, 30),
     st.integers(1, 4),
     st.sampled_from(PANELS),
-    st.sampled_from(
-        [irssim.AlwaysOn(), irssim.AlwaysOn("random"), irssim.AlwaysOn("none"), irssim.PerUser()]
-    ),
+    st.sampled_from([irssim.AlwaysOn(), irssim.AlwaysOn("random"), irssim.AlwaysOn("none"), irssim.PerUser()]),
 )
 def test_any_panel_can_show_its_schedule_and_the_channel_follows(m, n, k, reflection, protocol):
     prior = statistics(m, n, k)
@@ -47,9 +45,7 @@ def test_any_panel_can_show_its_schedule_and_the_channel_follows(m, n, k, reflec
 def test_the_ideal_schedule_is_the_papers():
     schedule = irssim.AlwaysOn("none").schedule(irssim.System(2, 4, 2))
     rows = np.fft.fft(np.eye(4))
-    assert_close(
-        schedule.patterns, [-rows[0], -rows[0], rows[0], rows[0], rows[1], rows[1], rows[2], rows[3]]
-    )
+    assert_close(schedule.patterns, [-rows[0], -rows[0], rows[0], rows[0], rows[1], rows[1], rows[2], rows[3]])
     assert_close(schedule.pilots, [[1, 1], [1, -1]] * 3 + [[1, 1]] * 2)
 
 
@@ -76,9 +72,7 @@ def test_the_gain_matrix_gives_the_mean_received_power():
     steering = np.exp(1j * np.arange(5) ** 2)
     cascaded = irssim.GaussianModel(prior).draw(20000, 0).cascaded
     measured = (np.abs(cascaded @ (dft(5)[:2] * steering).T) ** 2).sum() / 20000
-    assert np.vdot(steering, gain_matrix(prior, dft(5)[:2]) @ steering).real == pytest.approx(
-        measured, rel=0.03
-    )
+    assert np.vdot(steering, gain_matrix(prior, dft(5)[:2]) @ steering).real == pytest.approx(measured, rel=0.03)
 
 
 def test_a_schedule_too_large_for_memory_is_refused():

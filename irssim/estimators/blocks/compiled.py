@@ -49,9 +49,7 @@ class CompiledFactors:
     ``precisions`` is ``into_lanes`` of triangles [J, P, I]. The diagonal of L is kept inverted.
     """
 
-    def __init__(
-        self, precisions: Reals, links: Complex, weight: float, data: Complex, energies: Reals
-    ) -> None:
+    def __init__(self, precisions: Reals, links: Complex, weight: float, data: Complex, energies: Reals) -> None:
         self._size = links.shape[2]
         self._lower = _aligned((len(links), *precisions.shape[:2], 2 * LANES))
         scales = np.zeros((len(precisions), 2, LANES))
@@ -65,9 +63,7 @@ class CompiledFactors:
 
     def pooled_inverse(self, weights: Reals) -> Complex:
         pooled = np.zeros((len(self._lower), self._size, self._size), complex)
-        _pool_inverses(
-            self._lower, weights, pooled, _aligned(self._lower.shape[2:]), _aligned((self._size, 2 * LANES))
-        )
+        _pool_inverses(self._lower, weights, pooled, _aligned(self._lower.shape[2:]), _aligned((self._size, 2 * LANES)))
         return pooled
 
 
@@ -93,11 +89,7 @@ def _assemble_and_factor(
                         pair = -links[frame, row, term].conjugate() * links[frame, column, term]
                         total = less_product(total, load(precision, here * terms + term), repeated(pair))
                     total = scaled(total, repeated(complex(weight)))
-                    store(
-                        lower,
-                        here,
-                        less_product(total, repeated(-data[frame, row, column]), load(energies, group)),
-                    )
+                    store(lower, here, less_product(total, repeated(-data[frame, row, column]), load(energies, group)))
             _factor(lower, size)
 
 
@@ -113,9 +105,7 @@ def _factor(lower: Reals, size: int) -> None:
             if row > column:
                 store(lower, first + column, scaled(total, load(lower, pivot)))
                 continue
-            store(
-                lower, pivot, (total[0], load(lower, pivot)[0])
-            )  # what is left of the diagonal, and all of it
+            store(lower, pivot, (total[0], load(lower, pivot)[0]))  # what is left of the diagonal, and all of it
             for lane in range(LANES):  # an unused lane, or a direction that rounding hides, is left out
                 is_seen = lower[pivot, lane] > 1e-15 * lower[pivot, LANES + lane]
                 lower[pivot, lane] = 1 / math.sqrt(lower[pivot, lane]) if is_seen else 0.0
@@ -127,10 +117,7 @@ def _solve(factors: Reals, right: Complex, vector: Reals) -> None:
     frames, systems, size = right.shape
     for frame in range(frames):
         for group in range(factors.shape[1]):
-            lower, own = (
-                factors[frame, group],
-                right[frame, group * LANES : min((group + 1) * LANES, systems)],
-            )
+            lower, own = (factors[frame, group], right[frame, group * LANES : min((group + 1) * LANES, systems)])
             for lane in range(len(own)):
                 for row in range(size):
                     vector[row, lane], vector[row, LANES + lane] = own[lane, row].real, own[lane, row].imag

@@ -15,9 +15,7 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 8
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-inlined: Callable[..., Any] = njit(
-    no_cpython_wrapper=True, no_cfunc_wrapper=True
-)  # LLVM inlines these by itself
+inlined: Callable[..., Any] = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)  # LLVM inlines these by itself
 
 
 class _VectorType(types.Type):
@@ -61,9 +59,7 @@ def _repeat(_: Any, value: Any) -> Any:
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        return _vector(_vector, _vector), lambda *call: getattr(call[1], instruction)(
-            *call[3], flags=["contract"]
-        )
+        return _vector(_vector, _vector), lambda *call: getattr(call[1], instruction)(*call[3], flags=["contract"])
 
     overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _vector else None)
 

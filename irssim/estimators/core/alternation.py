@@ -24,9 +24,7 @@ class Stopping:
     watch_channel: bool = False
 
 
-def alternate(
-    capture: Capture, terms: PriorTerms | None, start: Complex, stopping: Stopping
-) -> tuple[Complex, Reals]:
+def alternate(capture: Capture, terms: PriorTerms | None, start: Complex, stopping: Stopping) -> tuple[Complex, Reals]:
     """Minimise ||W (y - A h)||^2 plus the prior's penalty, from the common link ``start`` [F, M, N].
 
     Returns:

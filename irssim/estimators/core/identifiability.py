@@ -36,10 +36,7 @@ def require_identifiable(model: Likelihood, antennas: int) -> None:
     users = generic(model.users, model.elements)[None] / np.sqrt(model.energies)[:, None]
     common = generic(antennas, model.elements, seed=1)
     require_exposed(model)
-    for link, matrix in (
-        ("common", model.gram.common_matrix(users)[0]),
-        ("users'", model.gram.user_matrix(common)),
-    ):
+    for link, matrix in (("common", model.gram.common_matrix(users)[0]), ("users'", model.gram.user_matrix(common))):
         scale = np.sqrt(np.abs(matrix.diagonal())) + np.finfo(float).tiny ** 0.25
         if (rank := gram_rank(matrix / np.outer(scale, scale))) < len(matrix):
             raise InputError(

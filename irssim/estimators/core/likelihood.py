@@ -43,19 +43,13 @@ class Likelihood:
 
     def project(self, samples: Complex) -> Complex:
         """W y for y [..., T, M]."""
-        return (
-            samples - self._direct_basis @ (adjoint(self._direct_basis) @ samples)
-            if self.has_direct
-            else samples
-        )
+        return samples - self._direct_basis @ (adjoint(self._direct_basis) @ samples) if self.has_direct else samples
 
     def correlate(self, projected: Complex) -> Complex:
         """A^H y as [F, K, M, N], for y [F, T, M]."""
         frames, _, antennas = projected.shape
         despread = np.multiply(self.pilots.T.conj()[:, None], projected.swapaxes(1, 2)[:, None], order="C")
-        return (despread.reshape(-1, self.length) @ self.patterns.conj()).reshape(
-            frames, self.users, antennas, -1
-        )
+        return (despread.reshape(-1, self.length) @ self.patterns.conj()).reshape(frames, self.users, antennas, -1)
 
     def regressors(self, user: int) -> Complex:
         """One user's columns of W A [T, N]."""

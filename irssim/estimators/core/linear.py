@@ -59,9 +59,7 @@ def _searched_start(capture: Capture, prior: Statistics | None) -> Complex:
     if prior is None or prior.bs_irs is None:
         levels = received / (model.users * model.exposure.sum(1))
         white = np.eye(elements, dtype=complex)
-        prior = Statistics(
-            bs_irs=np.eye(antennas * elements, dtype=complex), irs_user=levels[:, None, None] * white
-        )
+        prior = Statistics(bs_irs=np.eye(antennas * elements, dtype=complex), irs_user=levels[:, None, None] * white)
     noise = 1e-4 * received / model.length if capture.noise_power is None else capture.noise_power
     solver = LinkSolver(capture, LinkPrior(prior, "the start"), noise, restarts=3)
     return np.array([best.common for best, _ in solver.optima()])
@@ -71,10 +69,7 @@ def _minimum_norm(model: Likelihood, samples: Complex) -> tuple[Complex, int]:
     frames, _, antennas = samples.shape
     projected, gram = model.project(samples), model.gram
     if isinstance(gram, StructuredGram) and gram.shared is None and gram_rank(gram.own) == model.elements:
-        matched = (
-            np.concatenate([model.correlate(frame[None]) for frame in projected])
-            / gram.energies[:, None, None]
-        )
+        matched = np.concatenate([model.correlate(frame[None]) for frame in projected]) / gram.energies[:, None, None]
         solved = np.linalg.solve(gram.own, matched.reshape(-1, model.elements).T)
         return solved.T.reshape(matched.shape), model.users * model.elements
     scale = np.repeat(np.sqrt(model.energies), model.elements)

@@ -36,9 +36,7 @@ def required_noise_power(capture: Capture) -> float:
 
 def residual_energy(capture: Capture, cascaded: Complex) -> Reals:
     """What the cascaded channels and the best direct ones leave of each frame [F]."""
-    return power(likelihood_of(capture).project(capture.samples - capture.schedule.reflected(cascaded))).sum(
-        (1, 2)
-    )
+    return power(likelihood_of(capture).project(capture.samples - capture.schedule.reflected(cascaded))).sum((1, 2))
 
 
 def warn_of_misfit(capture: Capture, cascaded: Complex, costs: Reals, noise_power: float) -> None:

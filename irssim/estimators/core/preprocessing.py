@@ -72,9 +72,7 @@ def _layout(schedule: Schedule, estimator: str) -> _Layout:
     elements, users = schedule.num_elements, schedule.num_users
 
     def refuse(reason: str) -> InputError:
-        return InputError(
-            f"'{estimator}' needs the always-on schedule, but {reason}; 'map' takes any schedule"
-        )
+        return InputError(f"'{estimator}' needs the always-on schedule, but {reason}; 'map' takes any schedule")
 
     extra = schedule.num_samples - users - elements
     slots = extra // (users - 1) if users > 1 else 1
@@ -92,9 +90,7 @@ def _layout(schedule: Schedule, estimator: str) -> _Layout:
         raise refuse("this one is not blocks of K orthogonal pilots followed by the first of those pilots")
     first, second = patterns[[0, users]] - patterns.mean()  # a real panel's states are not centred on zero
     is_opposite = _close(patterns[0], -patterns[users])
-    if not is_opposite and np.vdot(first, second).real > -0.5 * np.linalg.norm(first) * np.linalg.norm(
-        second
-    ):
+    if not is_opposite and np.vdot(first, second).real > -0.5 * np.linalg.norm(first) * np.linalg.norm(second):
         raise refuse("its first two patterns are not opposite")
     # The paper's variances: 1/2 for the first slot and 3/2 for the others, all taken as independent.
     weights = np.sqrt(np.where(index[users:] < 2 * users, 2, 2 / 3))[:, None]

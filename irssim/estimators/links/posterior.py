@@ -21,12 +21,7 @@ class Posterior:
     """
 
     def __init__(
-        self,
-        prior: LinkPrior,
-        patterns: Complex,
-        pilots: Complex,
-        noise_power: float,
-        has_direct: bool = True,
+        self, prior: LinkPrior, patterns: Complex, pilots: Complex, noise_power: float, has_direct: bool = True
     ) -> None:
         self.prior = prior
         self.model = Likelihood(patterns, pilots * prior.scales / np.sqrt(noise_power), has_direct)
@@ -59,10 +54,7 @@ class Posterior:
         """J^H r [size], where J is the derivative of the samples by the unknowns."""
         patterns, pilots = self.model.patterns.conj(), self.model.pilots.conj()
         return np.vstack(
-            [
-                residual.T @ ((pilots @ users.conj()) * patterns),
-                pilots.T @ ((residual @ common.conj()) * patterns),
-            ]
+            [residual.T @ ((pilots @ users.conj()) * patterns), pilots.T @ ((residual @ common.conj()) * patterns)]
         ).ravel()
 
     def common_curvature(self, data: Complex) -> Cholesky:
@@ -71,9 +63,7 @@ class Posterior:
 
     def user_curvature(self, coupling: Complex) -> Cholesky:
         """The prior's precision of u, plus the data's for ``coupling`` = E[g^H g] / noise."""
-        return Cholesky(
-            lambda matrix: self._fill_users(matrix, coupling), self.size - self.split, self._dtype
-        )
+        return Cholesky(lambda matrix: self._fill_users(matrix, coupling), self.size - self.split, self._dtype)
 
     def curvature(self, common: Complex, users: Complex, noise: float = 1.0) -> Cholesky:
         """J^H J / noise + the priors' precision: the inverse of the linearised posterior covariance."""
@@ -86,9 +76,7 @@ class Posterior:
             self._fill_users(matrix[split:, split:], adjoint(common) @ common / noise)
             across = matrix[split:, :split].reshape(self.users, self.elements, self.antennas, self.elements)
             np.multiply(
-                half.astype(matrix.dtype)[:, :, None],
-                adjoint(common).astype(matrix.dtype)[:, :, None],
-                out=across,
+                half.astype(matrix.dtype)[:, :, None], adjoint(common).astype(matrix.dtype)[:, :, None], out=across
             )
 
         return Cholesky(fill, self.size, self._dtype)
@@ -96,15 +84,11 @@ class Posterior:
     def expected_errors(self, curvature: Cholesky, common: Complex, users: Complex) -> Reals:
         """The linearised posterior error of each user's cascaded channel [K], in the real units."""
         # To first order dh = u dg + g du, so only the covariance within each element counts.
-        root = np.ascontiguousarray(
-            curvature.inverse_root().reshape(self.size, -1, self.elements).transpose(2, 1, 0)
-        )
+        root = np.ascontiguousarray(curvature.inverse_root().reshape(self.size, -1, self.elements).transpose(2, 1, 0))
         blocks = root @ adjoint(root)
         variances = diagonal(blocks).real.T
         across = np.einsum("nmk,mn->kn", blocks[:, : self.antennas, self.antennas :], common.conj())
-        errors = power(users) * variances[: self.antennas].sum(0) + variances[self.antennas :] * power(
-            common
-        ).sum(0)
+        errors = power(users) * variances[: self.antennas].sum(0) + variances[self.antennas :] * power(common).sum(0)
         return (errors + 2 * (across * users).real).sum(1) * self.prior.scales**2
 
     @cached_property
@@ -115,11 +99,7 @@ class Posterior:
     @cached_property
     def _dtype(self) -> type[np.complex64 | np.complex128]:
         """Factors only steer the search, while costs and gradients stay exact, so single precision often does."""
-        return (
-            np.complex64
-            if self.antennas * self.model.exposure.sum(0).max() < _SINGLE_UP_TO
-            else np.complex128
-        )
+        return np.complex64 if self.antennas * self.model.exposure.sum(0).max() < _SINGLE_UP_TO else np.complex128
 
     @cached_property
     def _regressors_adjoint(self) -> Complex:
@@ -127,9 +107,7 @@ class Posterior:
 
     def _fill_common(self, matrix: Complex, data: Complex) -> None:
         matrix[...] = self.prior.common.precision
-        np.einsum("mimj->mij", matrix.reshape((self.antennas, self.elements) * 2))[...] += data.astype(
-            matrix.dtype
-        )
+        np.einsum("mimj->mij", matrix.reshape((self.antennas, self.elements) * 2))[...] += data.astype(matrix.dtype)
 
     def _fill_users(self, matrix: Complex, coupling: Complex) -> None:
         blocks = matrix.reshape((self.users, self.elements) * 2)

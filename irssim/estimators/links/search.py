@@ -38,9 +38,7 @@ def search(posterior: Posterior, projected: Complex, common: Complex, sweeps: in
     return _polish(posterior, projected, common, users, 1.0)
 
 
-def _anneal(
-    posterior: Posterior, projected: Complex, common: Complex, noises: np.ndarray
-) -> tuple[Complex, Complex]:
+def _anneal(posterior: Posterior, projected: Complex, common: Complex, noises: np.ndarray) -> tuple[Complex, Complex]:
     """Each link's update uses the other's mean and covariance, so neither commits before the data does."""
     prior, elements = posterior.prior, posterior.elements
     matched = posterior.model.correlate(projected[None])[0]
@@ -51,9 +49,7 @@ def _anneal(
     spread = np.zeros((elements, elements), complex)
     for noise in noises:
         factor = posterior.user_curvature((adjoint(common) @ common + spread) / noise)
-        users = factor.solve(((matched * common.conj()).sum(1) / noise + user_pull).ravel()).reshape(
-            -1, elements
-        )
+        users = factor.solve(((matched * common.conj()).sum(1) / noise + user_pull).ravel()).reshape(-1, elements)
         root = factor.inverse_root()
         root = np.vstack([root, users.ravel().astype(root.dtype)])
         data = (posterior.gram * (adjoint(root) @ root).reshape(users.shape * 2)).sum((0, 2))
@@ -66,17 +62,13 @@ def _anneal(
     return common, users
 
 
-def _polish(
-    posterior: Posterior, projected: Complex, common: Complex, users: Complex, noise: float
-) -> Optimum:
+def _polish(posterior: Posterior, projected: Complex, common: Complex, users: Complex, noise: float) -> Optimum:
     """Damped Gauss-Newton steps on both links at once, since alternating crawls at a high SNR."""
 
     def evaluate(common: Complex, users: Complex) -> tuple[float, Complex]:
         residual = posterior.residual(projected, common, users)
         penalty, pull = posterior.penalty(common, users)
-        return float(power(residual).sum()) / noise + penalty, posterior.matched(
-            residual, common, users
-        ) / noise - pull
+        return float(power(residual).sum()) / noise + penalty, posterior.matched(residual, common, users) / noise - pull
 
     cost, descent = evaluate(common, users)
     costs: list[float] = []

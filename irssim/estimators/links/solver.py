@@ -20,9 +20,7 @@ class LinkSolver:
         # Below this floor, double precision could not hold the prior beside the data.
         noise = max(noise_power, 1e-11 * float(power(capture.samples).mean()))
         schedule = capture.schedule
-        self.posterior = Posterior(
-            prior, schedule.patterns, schedule.pilots, noise, not capture.direct_removed
-        )
+        self.posterior = Posterior(prior, schedule.patterns, schedule.pilots, noise, not capture.direct_removed)
         self._start, self._restarts = SpectralStart(self.posterior), restarts
         self._frames = self.posterior.model.project(capture.samples) / math.sqrt(noise)
         # At the right optimum, the whole cost is about the number of equations, and the residual is less.
@@ -33,10 +31,7 @@ class LinkSolver:
         """Each frame's best optimum, and whether its residual is still beyond the noise."""
         for projected in self._frames:
             best = self._best(projected)
-            yield (
-                best,
-                power(self.posterior.residual(projected, best.common, best.users)).sum() > self._plausible,
-            )
+            yield (best, power(self.posterior.residual(projected, best.common, best.users)).sum() > self._plausible)
 
     def _best(self, projected: Complex) -> Optimum:
         candidates = self._start.candidates(projected, max(self._restarts, 1))
@@ -45,9 +40,7 @@ class LinkSolver:
         for restart in range(self._restarts):
             if best.costs[-1] <= self._plausible:
                 break
-            other = search(
-                self.posterior, projected, next(candidates) if restart else first, _SWEEPS_ON_RESTART
-            )
+            other = search(self.posterior, projected, next(candidates) if restart else first, _SWEEPS_ON_RESTART)
             is_same = abs(other.costs[-1] - best.costs[-1]) < 0.01 * best.costs[-1]
             best = min(best, other, key=lambda optimum: optimum.costs[-1])
             if is_same and restart:  # other starts lead to it too, so the fault is the prior's

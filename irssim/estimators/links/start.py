@@ -21,17 +21,13 @@ class SpectralStart:
         self._posterior, prior = posterior, posterior.prior
         antennas, elements, users = prior.sizes
         has_mean = prior.common.mean.any() or prior.users.mean.any()
-        self._roots = [
-            square_root(link.moment) if has_mean else link.root for link in (prior.common, prior.users)
-        ]
+        self._roots = [square_root(link.moment) if has_mean else link.root for link in (prior.common, prior.users)]
         # The whitening need not be exact. Taking G's covariance as a Kronecker product makes it cheap.
         moment = prior.common.moment.reshape((antennas, elements) * 2)
         over_antennas, self._antenna_modes = np.linalg.eigh(np.einsum("mnpn->mp", moment) / elements)
         cascaded = square_root(np.einsum("mnmq->nq", moment) / antennas * prior.users.moment)
         regressors = posterior.model.all_regressors.reshape(-1, users, elements).swapaxes(0, 1)
-        self._sample_modes, over_samples, _ = np.linalg.svd(
-            np.hstack(list(regressors @ cascaded)), full_matrices=False
-        )
+        self._sample_modes, over_samples, _ = np.linalg.svd(np.hstack(list(regressors @ cascaded)), full_matrices=False)
         # Weak modes are not let dominate, since the approximation misplaces a little power into them.
         variances = np.outer(over_samples**2, over_antennas.clip(0))
         self._weights = 1 / (variances + 1 + 1e-6 * variances.mean())
@@ -45,9 +41,7 @@ class SpectralStart:
             direction, partner = self._singular_pair(matched, rank)
             common, users = common_root @ direction, (user_roots @ partner[..., None])[..., 0]
             # A pair is as good with its phases turned against each other, unless a mean tells them apart.
-            turn = (
-                np.vdot(common, posterior.prior.common.mean) / np.linalg.norm(common) / np.sqrt(common.size)
-            )
+            turn = np.vdot(common, posterior.prior.common.mean) / np.linalg.norm(common) / np.sqrt(common.size)
             turn += np.vdot(posterior.prior.users.mean, users) / np.linalg.norm(users) / np.sqrt(users.size)
             common = common * np.exp(1j * np.angle(turn)) / np.sqrt(power(common).mean())
             yield common.reshape(posterior.antennas, -1)

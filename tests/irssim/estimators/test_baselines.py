@@ -20,9 +20,7 @@ def test_lmmse_equals_its_formula():
 
 def test_krf_is_the_truncated_svd_of_least_squares():
     _, capture = simulate(statistics(3, 4, 2), irssim.PerUser(), noise=1, frames=1)
-    plain, found = (
-        kind().estimate(capture).cascaded[0] for kind in (irssim.LsEstimator, irssim.KrfEstimator)
-    )
+    plain, found = (kind().estimate(capture).cascaded[0] for kind in (irssim.LsEstimator, irssim.KrfEstimator))
     for n in range(4):
         left, values, right = np.linalg.svd(plain[:, :, n])
         assert_close(found[:, :, n], values[0] * np.outer(left[:, 0], right[0]))

@@ -19,15 +19,10 @@ def clustered(m, n, k, seed=0, means=False):
         waves = np.ones((60, 1))
         for size in sizes:
             angles = rng.uniform(-2, 2, 3).repeat(20) + rng.normal(0, 0.15, 60)
-            waves = (waves[:, :, None] * np.exp(1j * np.outer(angles, np.arange(size)))[:, None]).reshape(
-                60, -1
-            )
+            waves = (waves[:, :, None] * np.exp(1j * np.outer(angles, np.arange(size)))[:, None]).reshape(60, -1)
         return waves.T @ waves.conj() / 60
 
-    sight = {
-        "bs_irs_mean": 2 * np.ones((m, n)),
-        "irs_user_mean": np.exp(1j * np.outer(np.arange(k), np.arange(n))),
-    }
+    sight = {"bs_irs_mean": 2 * np.ones((m, n)), "irs_user_mean": np.exp(1j * np.outer(np.arange(k), np.arange(n)))}
     users = np.array([covariance(n) for _ in range(k)])
     return irssim.Statistics(bs_irs=covariance(m, n), irs_user=users, **(sight if means else {}))
 
@@ -43,9 +38,7 @@ def dense_error(prior, schedule, noise, g, u):
     )
     to_y = np.einsum("tk,tn,mp->mtkpn", schedule.pilots, schedule.patterns, np.eye(m)).reshape(-1, k * m * n)
     jacobian = np.hstack([to_y @ to_h, np.kron(np.eye(m), schedule.pilots)])
-    precision = block_diag(
-        np.linalg.inv(prior.bs_irs), *np.linalg.inv(prior.irs_user), np.zeros((m * k, m * k))
-    )
+    precision = block_diag(np.linalg.inv(prior.bs_irs), *np.linalg.inv(prior.irs_user), np.zeros((m * k, m * k)))
     covariance = np.linalg.inv(jacobian.conj().T @ jacobian / noise + precision)[: (m + k) * n, : (m + k) * n]
     return np.diag(to_h @ covariance @ to_h.conj().T).real.reshape(k, -1).sum(1)
 
@@ -72,8 +65,7 @@ def test_the_designs_descent_follows_finite_differences(monkeypatch):
     slopes = [error(values * np.exp(1e-6j * step.reshape(8, 5))) - error(values) for step in np.eye(40)]
     posterior = Posterior(links, values[:, :3], values[:, 3:], 0.1)
     found = (
-        _descent(posterior, np.random.default_rng(0))
-        * np.hstack([values[:, :3], posterior.model.pilots]).conj()
+        _descent(posterior, np.random.default_rng(0)) * np.hstack([values[:, :3], posterior.model.pilots]).conj()
     ).imag
     assert np.corrcoef(slopes, found.ravel())[0, 1] < -0.995
 
@@ -109,16 +101,12 @@ def test_a_bad_optimum_is_restarted_or_else_reported(monkeypatch):
         return search(posterior, projected[::-1] if sweeps < 5 else projected, common, sweeps)
 
     monkeypatch.setattr(solver, "search", stuck_at_first)
-    assert irssim.nmse_db(irssim.LinkEstimator(prior).estimate(capture), channel) == pytest.approx(
-        usual, abs=0.3
-    )
+    assert irssim.nmse_db(irssim.LinkEstimator(prior).estimate(capture), channel) == pytest.approx(usual, abs=0.3)
     with pytest.warns(irssim.DataWarning, match="no fit within the noise in 3 of 3"):
         assert irssim.LinkEstimator(prior, restarts=0).estimate(capture).failed.all()
 
 
-@pytest.mark.parametrize(
-    "reflection", [irssim.Reflection.ideal(), UNEQUAL_STATES, irssim.Reflection.phase_dependent()]
-)
+@pytest.mark.parametrize("reflection", [irssim.Reflection.ideal(), UNEQUAL_STATES, irssim.Reflection.phase_dependent()])
 def test_designing_helps_within_the_samples_the_power_and_the_panel(reflection):
     prior, system = clustered(3, 12, 3), irssim.System(3, 12, 3, reflection, (1, 2, 4), 0.1)
     usual, start, designed = (
@@ -150,8 +138,7 @@ def test_learning_with_one_antenna_or_user_does_no_harm(sizes):
     learned = irssim.learn(simulate(prior, irssim.PerUser(), 0.01, 100, seed=5)[1])
     channel, capture = simulate(prior, noise=1, frames=60)
     with_it, without = (
-        irssim.nmse_db(e.estimate(capture), channel)
-        for e in (irssim.LinkEstimator(learned), irssim.MapEstimator())
+        irssim.nmse_db(e.estimate(capture), channel) for e in (irssim.LinkEstimator(learned), irssim.MapEstimator())
     )
     assert with_it < without + 0.5
 
@@ -165,9 +152,7 @@ def test_learn_says_when_the_frames_are_too_few_or_all_alike():
     channel, capture = simulate(prior, irssim.PerUser(), frames=1)
     still = irssim.Channel(channel.direct.repeat(50, 0), channel.cascaded.repeat(50, 0))
     with pytest.raises(irssim.InputError, match="never changed"):
-        irssim.learn(
-            irssim.simulated_bench(irssim.System(4, 16, 3, noise_power=1), still, 0).run(capture.schedule)
-        )
+        irssim.learn(irssim.simulated_bench(irssim.System(4, 16, 3, noise_power=1), still, 0).run(capture.schedule))
 
 
 def test_the_gain_on_the_authors_statistics(authors):

@@ -54,9 +54,7 @@ def test_map_equals_stacked_least_squares_with_means_and_unequal_powers(protocol
     assert found.objective[0, 0] == pytest.approx(objective)
 
 
-@given(
-    st.sampled_from(SIZES), st.sampled_from(ITERATIVE), st.integers(0, 99), st.booleans(), st.integers(-3, 1)
-)
+@given(st.sampled_from(SIZES), st.sampled_from(ITERATIVE), st.integers(0, 99), st.booleans(), st.integers(-3, 1))
 def test_the_objective_never_falls(sizes, kind, seed, with_prior, exponent):
     prior = statistics(*sizes, seed, means=seed % 2)
     _, capture = simulate(prior, noise=10.0**exponent, seed=seed)
@@ -87,12 +85,9 @@ def test_the_compiled_routines_equal_numpys_on_ill_conditioned_systems(size, sys
     )
     data = np.array([np.sinc(0.2 * np.subtract.outer(range(size), range(size)))] * 2) * outer(links[:, 0])
     inverses = np.linalg.inv(
-        0.5 * np.einsum("fin,jinp,fip->fjnp", links.conj(), precisions, links)
-        + weights[:, None, None] * data[:, None]
+        0.5 * np.einsum("fin,jinp,fip->fjnp", links.conj(), precisions, links) + weights[:, None, None] * data[:, None]
     )
-    blocks = WeightedBlocks(
-        Triangles(precisions[:, :, *np.tril_indices(size)].transpose(2, 0, 1)), links, 0.5
-    )
+    blocks = WeightedBlocks(Triangles(precisions[:, :, *np.tril_indices(size)].transpose(2, 0, 1)), links, 0.5)
     factors = blocks.factor_with(data, weights)
     assert type(factors).__name__ == "CompiledFactors"
     assert_close(factors.solve(right), (inverses @ right[..., None])[..., 0], 1e-7)
@@ -102,10 +97,7 @@ def test_the_compiled_routines_equal_numpys_on_ill_conditioned_systems(size, sys
 def test_only_map_is_exact_on_unequal_states():
     channel, capture = simulate(statistics(3, 7, 3), noise=0, reflection=UNEQUAL_STATES)
     assert irssim.nmse_db(irssim.MapEstimator().estimate(capture), channel) < -120
-    with (
-        pytest.warns(irssim.DataWarning, match="far worse"),
-        pytest.warns(irssim.DataWarning, match="opposites"),
-    ):
+    with pytest.warns(irssim.DataWarning, match="far worse"), pytest.warns(irssim.DataWarning, match="opposites"):
         assert irssim.nmse_db(irssim.PublishedMapEstimator().estimate(capture), channel) > -30
 
 
@@ -128,9 +120,7 @@ def test_a_singular_prior_beats_none():
     users = np.array([covariance(rng, 16, rank=3) for _ in range(3)])
     prior = irssim.Statistics(bs_irs=np.kron(np.eye(4), covariance(rng, 16, rank=2)), irs_user=users)
     channel, capture = simulate(prior, noise=0.3, frames=30)
-    with_it, without = (
-        irssim.nmse_db(irssim.MapEstimator(p).estimate(capture), channel) for p in (prior, None)
-    )
+    with_it, without = (irssim.nmse_db(irssim.MapEstimator(p).estimate(capture), channel) for p in (prior, None))
     assert with_it < without - 6
 
 
@@ -144,9 +134,7 @@ def test_a_prior_from_past_estimates_beats_none(authors):
 
 def test_the_white_prior_follows_each_users_power():
     base = statistics(4, 16, 3)
-    prior = irssim.Statistics(
-        bs_irs=base.bs_irs, irs_user=base.irs_user * np.array([1, 100, 0.01])[:, None, None]
-    )
+    prior = irssim.Statistics(bs_irs=base.bs_irs, irs_user=base.irs_user * np.array([1, 100, 0.01])[:, None, None])
     channel, capture = simulate(prior, noise=1e-3, frames=40)
     with_it, without = (irssim.MapEstimator(p).estimate(capture).cascaded for p in (prior, None))
     for k in range(3):
@@ -158,8 +146,7 @@ def test_the_noise_power_is_estimated_from_spare_samples():
     prior = statistics(3, 6, 3)
     _, capture = simulate(prior, irssim.PerUser(), noise=0.01, frames=30)
     stated, judged = (
-        irssim.MapEstimator(prior).estimate(c)
-        for c in (capture, irssim.Capture(capture.schedule, capture.samples))
+        irssim.MapEstimator(prior).estimate(c) for c in (capture, irssim.Capture(capture.schedule, capture.samples))
     )
     assert judged.objective[:, -1].mean() == pytest.approx(stated.objective[:, -1].mean(), rel=0.1)
 
@@ -198,13 +185,7 @@ def test_errors_name_their_cause():
 
 @pytest.mark.parametrize(
     ("power_dbm", "steered", "random"),
-    [
-        (0, -6.22, -5.01),
-        (7.5, -7.94, -6.73),
-        (15, -9.77, -8.52),
-        (22.5, -11.88, -10.72),
-        (30, -14.42, -13.31),
-    ],
+    [(0, -6.22, -5.01), (7.5, -7.94, -6.73), (15, -9.77, -8.52), (22.5, -11.88, -10.72), (30, -14.42, -13.31)],
 )
 def test_the_authors_published_rows(authors, power_dbm, steered, random):
     system = irssim.System(8, 32, 8, user_powers_w=(10 ** (power_dbm / 10),) * 8, noise_power=1)

@@ -15,18 +15,12 @@ def test_a_cluster_gives_the_same_results_even_if_a_worker_is_killed(tmp_path):
 
     def kill(pid):
         deadline = time.monotonic() + 60
-        while time.monotonic() < deadline and not (
-            journal.exists() and journal.read_bytes().count(b"\n") > 5
-        ):
+        while time.monotonic() < deadline and not (journal.exists() and journal.read_bytes().count(b"\n") > 5):
             time.sleep(0.01)
         psutil.Process(pid).kill()
         killed_at.append(journal.read_bytes().count(b"\n"))
 
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         with Client(cluster) as client:
             pids = client.run(lambda: psutil.Process().pid)

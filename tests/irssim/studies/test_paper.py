@@ -10,9 +10,7 @@ from tests.support import statistics
 def test_the_baselines_match_the_authors_rows(authors):
     study = on_statistics(FIGURES["power"](True), authors)
     frames = {"lmmse": 100, "bals": 10, "bals-map": 20, "on-off": 100}
-    schemes = [
-        replace(scheme, max_frames=frames[scheme.name]) for scheme in study.schemes if scheme.name in frames
-    ]
+    schemes = [replace(scheme, max_frames=frames[scheme.name]) for scheme in study.schemes if scheme.name in frames]
     results = replace(study, schemes=schemes).run(workers=1, progress=False)
     for scheme, published, tolerance in [
         ("lmmse", [-1.43, -1.44, -1.44, -1.44, -1.44], 0.5),
@@ -33,12 +31,7 @@ def test_quick_keeps_every_scheme_and_point(name):
 def test_reproduce_writes_its_files(cli, tmp_path):
     statistics(2, 4, 2).save("small.npz")
     assert cli("reproduce convergence --quick --statistics small.npz --workers 1 --out figures").status == 0
-    assert {path.suffix for path in tmp_path.glob("figures/convergence.*")} == {
-        ".csv",
-        ".json",
-        ".png",
-        ".pdf",
-    }
+    assert {path.suffix for path in tmp_path.glob("figures/convergence.*")} == {".csv", ".json", ".png", ".pdf"}
     objective = irssim.Results.load("figures/convergence.csv").column("objective", scheme="proposed")
     assert len(objective) == 10
     assert objective == sorted(objective)

@@ -67,10 +67,7 @@ def test_a_changed_study_is_never_mixed_into_old_results(tmp_path):
     for changed, where in [
         (replace(study, seed=5), "seed was 0 and is now 5"),
         (replace(study, model=irssim.GaussianModel(statistics(2, 4, 2, seed=9))), "model.statistics"),
-        (
-            replace(study, schemes=[irssim.Scheme("mine", estimator=estimator_with(0.5))]),
-            r"schemes\[1\].estimator",
-        ),
+        (replace(study, schemes=[irssim.Scheme("mine", estimator=estimator_with(0.5))]), r"schemes\[1\].estimator"),
     ]:
         with pytest.raises(irssim.InputError, match=where):
             changed.run(tmp_path, **QUIET)
@@ -94,9 +91,9 @@ def test_memory_does_not_grow_with_the_frames():
 def test_sweeps_of_sizes_bits_and_drops():
     sweep = irssim.Sweep(antennas=[2], elements=[4, 16], users=[1, 3], phase_bits=[0, 1])
     scenario = irssim.Scenario.paper(num_users=1)
-    results = irssim.Study(
-        scenario, [irssim.Scheme("map")], sweep, frames=2, drops=2, user_area=irssim.UserArea()
-    ).run(**QUIET)
+    results = irssim.Study(scenario, [irssim.Scheme("map")], sweep, frames=2, drops=2, user_area=irssim.UserArea()).run(
+        **QUIET
+    )
     assert len(set(results.column("nmse_db"))) == 16
     assert results.column("pilots", elements=16, users=3, phase_bits=1) == [35, 35]
 
@@ -141,9 +138,7 @@ def test_a_study_file_can_name_a_class_in_a_file(cli, tmp_path):
         "import irssim\nHALF = 0.5\nclass Half(irssim.LsEstimator):\n def estimate(self, capture):\n"
         "  found = super().estimate(capture)\n  return irssim.Estimate(HALF * found.cascaded, found.direct)"
     )
-    (tmp_path / "s.toml").write_text(
-        (DATA / "v1" / "study.toml").read_text().replace('"ls"', '"mine.py:Half"')
-    )
+    (tmp_path / "s.toml").write_text((DATA / "v1" / "study.toml").read_text().replace('"ls"', '"mine.py:Half"'))
     assert cli("run s.toml --out results --workers 2").status == 0
     assert irssim.Results.load("results").column("nmse_db", scheme="mine.py:Half") == pytest.approx(
         [-6.02] * 2, abs=0.01
