@@ -42,6 +42,8 @@ def strongest_patterns(channels: HasChannels, reflection: Reflection, user: int,
 
 def check_channels(channels: HasChannels, setup: HasSystem) -> None:
     """Refuse channels of other sizes than the system's."""
+    if not hasattr(channels, "cascaded"):
+        raise InputError(f"pass an Estimate or a Channel, with its direct path; got {type(channels).__name__}")
     _, users, antennas, elements = channels.cascaded.shape
     if (antennas, elements, users) != setup.system.sizes:
         raise InputError(

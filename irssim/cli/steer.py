@@ -44,11 +44,12 @@ def steer(
     with session(bench, log, default_protocol="per-user") as connected:
         system = connected.bench.system
         favoured = count("--user", user or 1, most=system.num_users) - 1
+        chosen = kind(prior=connected.prior)
         with progress_bar("patterns") as report:
             capture = connected.bench.run(connected.schedule, record=out, progress=report)
         if capture.noise_power is None:
             capture = irssim.Capture(capture.schedule, capture.samples, connected.noise_power)
-        found = kind(prior=connected.prior).estimate(capture)
+        found = chosen.estimate(capture)
         if sum_rate:
             system = replace(system, noise_power=required_noise_power(capture))
             (pattern,) = irssim.max_rate_pattern(found, system)

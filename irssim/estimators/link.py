@@ -14,7 +14,7 @@ from irssim.estimators.core.direct import direct_channel
 from irssim.estimators.core.identifiability import require_exposed
 from irssim.estimators.core.likelihood import likelihood_of
 from irssim.estimators.core.noise import required_noise_power
-from irssim.estimators.links.prior import LinkPrior
+from irssim.estimators.links.prior import LinkPrior, require_links
 from irssim.estimators.links.solver import LinkSolver
 from irssim.linalg import cascade
 
@@ -28,14 +28,15 @@ class LinkEstimator(CheckedEstimator):
 
     Attributes:
         prior: Statistics with ``bs_irs`` and ``irs_user``.
-        restarts: How often to search again, from another start, in a frame whose fit is implausible.
+        restarts: How often to search again, more slowly or from another start, in a frame whose fit is implausible.
     """
 
-    restarts: int = 3
+    restarts: int = 4
 
     def __post_init__(self) -> None:
         super().__post_init__()
         count("restarts", self.restarts, least=0)
+        require_links(self.prior, "'link'")
 
     def _estimate(self, capture: Capture) -> Estimate:
         prior = self._links
@@ -45,7 +46,7 @@ class LinkEstimator(CheckedEstimator):
         channels, errors, failed, costs = [], [], [], []
         for best, has_failed in solver.optima():
             channels.append(cascade(best.common[None], best.users[None] * prior.scales[:, None])[0])
-            errors.append(solver.posterior.expected_errors(best.curvature, best.common, best.users))
+            errors.append(solver.posterior.expected_errors(best.curvature, *best.linearised_at))
             failed.append(has_failed)
             costs.append(best.costs)
         if any(failed):

@@ -92,7 +92,10 @@ def run_chunk(chunk: Chunk) -> tuple[Key, Sums]:
     for scheme in chunk.schemes:
         frames = chunk.frames if scheme.max_frames is None else min(chunk.frames, scheme.max_frames - chunk.key[2])
         if frames > 0:
-            with concerning(f"scheme {scheme.name!r}"):
+            power_dbm = chunk.scenario.users[0].power_dbm if scheme.power_dbm is None else scheme.power_dbm
+            with concerning(
+                f"scheme {scheme.name!r} at {power_dbm:g} dBm and (M, N, K) = {chunk.scenario.system.sizes}"
+            ):
                 if scheme.name not in prepared:
                     prepared[scheme.name] = _prepare(chunk, scheme)
                 sums[scheme.name] = _run_scheme(chunk, scheme, prepared[scheme.name], channel, frames)

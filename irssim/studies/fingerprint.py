@@ -62,7 +62,7 @@ def _contents(value: Any, module: str, seen: set[int]) -> Any:
             return value.__qualname__
         seen.add(id(value))
         if inspect.isclass(value):
-            own = [item for name, item in vars(value).items() if callable(item) or not name.startswith("__")]
+            own = [item for name, item in vars(value).items() if callable(item) or not name.startswith(("__", "_abc"))]
             return [_contents(item, module, seen) for item in (*value.__bases__, *own)]
         used = [value.__globals__.get(name) for name in _names(value.__code__)]
         used += [cell.cell_contents for cell in value.__closure__ or ()]
@@ -70,8 +70,11 @@ def _contents(value: Any, module: str, seen: set[int]) -> Any:
         return [_contents(item, module, seen) for item in (value.__code__, *defaults, *used)]
     if isinstance(value, CodeType):
         return [value.co_code.hex(), value.co_names, [_contents(item, module, seen) for item in value.co_consts]]
-    # Lists and other objects are left out: they hold running state more often than settings.
-    if isinstance(value, tuple):
+    if isinstance(value, dict):
+        return [[str(key), _contents(item, module, seen)] for key, item in value.items()]
+    if is_dataclass(value):
+        return describe(value)
+    if isinstance(value, tuple | list):
         return [_contents(item, module, seen) for item in value]
     return describe(value) if isinstance(value, int | float | complex | str | np.ndarray | np.generic) else None
 

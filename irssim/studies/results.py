@@ -117,7 +117,8 @@ def tabulate(
     scenarios = {(index, drop): scenario_at(points[index], drop) for index, drop in totals}
     rows: list[Row] = []
     for scheme, (place, by_scheme) in product(schemes, totals.items()):
-        total = by_scheme[scheme.name]
+        if not (total := by_scheme.get(scheme.name)):
+            continue
         row = _setting(scheme, scenarios[place]) | {"drop": place[1]} | _measures(total)
         rows += [row | rate_columns(total, row["users"], length) for length in coherences] if coherences else [row]
     return Results(rows)

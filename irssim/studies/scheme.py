@@ -58,6 +58,8 @@ class Scheme:
                 settle(self, estimator=look_up(ESTIMATORS, self.estimator, "estimator"))
             if not callable(self.estimator):
                 raise InputError("estimator must be a name or a class, as the study builds it with each prior")
+            if "prior" in self.options:
+                raise InputError("prior is an argument of the scheme, and none of its options")
             check_arguments(self.estimator, {"prior": None, **self.options})
             if not isinstance(self.prior, Statistics):
                 settle(self, prior=look_up(_PRIORS, str(self.prior), "prior"))
@@ -65,7 +67,7 @@ class Scheme:
                 settle(self, power_dbm=number("power_dbm", self.power_dbm))
             if self.max_frames is not None:
                 count("max_frames", self.max_frames)
-            count("calibration_frames", self.calibration_frames, least=2)
+            count("calibration_frames", self.calibration_frames, least=10)
 
     def parts(self, prior: Statistics | None) -> tuple[TrainingProtocol, Estimator]:
         """The protocol, and the estimator with this prior."""

@@ -57,7 +57,11 @@ class Study:
     coherence_samples: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
-        settle(self, schemes=tuple(self.schemes))
+        if not isinstance(self.scenario, Scenario):
+            raise InputError(f"scenario must be a Scenario, such as Scenario.paper(); got {self.scenario!r}")
+        if not hasattr(self.model, "drop"):
+            raise InputError(f"model must be IndoorOffice(), GaussianModel(statistics) or the like; got {self.model!r}")
+        settle(self, schemes=(self.schemes,) if isinstance(self.schemes, Scheme) else tuple(self.schemes))
         if not self.schemes or not all(isinstance(scheme, Scheme) for scheme in self.schemes):
             raise InputError("a study needs a list of one or more Scheme objects")
         if not isinstance(self.sweep, Sweep):
@@ -126,6 +130,9 @@ class Study:
                 environment = None
                 for index, point in points:
                     scenario = self._scenario_at(point, drop)
+                    # A scheme with a power of its own is the same at every swept power, so it runs once.
+                    is_repeat = point.power_dbm in self.sweep.power_dbm[1:]
+                    schemes = [scheme for scheme in self.schemes if scheme.power_dbm is None or not is_repeat]
                     for first in range(0, self.frames, self.chunk_frames):
                         if (index, drop, first) in store.sums:
                             continue
@@ -139,7 +146,7 @@ class Study:
                             self.seed,
                             scenario,
                             environment,
-                            self.schemes,
+                            schemes,
                             self.yardstick,
                             bool(self.coherence_samples),
                         )

@@ -41,6 +41,13 @@ class Gaussian:
         return self.mean + (self.root @ complex_normal(rng, (*self.mean.shape, 1)))[..., 0]
 
 
+def require_links(prior: Statistics | None, purpose: str) -> tuple[Statistics, Complex, Complex]:
+    """The prior, with its ``bs_irs`` and ``irs_user``."""
+    if not isinstance(prior, Statistics) or prior.bs_irs is None or prior.irs_user is None:
+        raise InputError(f"{purpose} needs a prior with the two links, 'bs_irs' and 'irs_user'; irssim learn makes one")
+    return prior, prior.bs_irs, prior.irs_user
+
+
 class LinkPrior:
     """The common link as one vector [M N], and the users' links as K vectors [N].
 
@@ -49,15 +56,12 @@ class LinkPrior:
     """
 
     def __init__(self, statistics: Statistics | None, purpose: str) -> None:
-        if statistics is None or statistics.bs_irs is None or statistics.irs_user is None:
-            raise InputError(
-                f"{purpose} needs a prior with the two links, 'bs_irs' and 'irs_user'; irssim learn makes one"
-            )
+        statistics, bs_irs, irs_user = require_links(statistics, purpose)
         self.sizes = antennas, elements, users = statistics.sizes
         require_memory(purpose, 5.0 * ((antennas + users) * elements) ** 2, "group elements, or use 'map'")
         common_mean, user_means = statistics.link_means
-        self.common = Gaussian(common_mean.ravel(), statistics.bs_irs)
-        self.users = Gaussian(user_means, statistics.irs_user)
+        self.common = Gaussian(common_mean.ravel(), bs_irs)
+        self.users = Gaussian(user_means, irs_user)
         self.scales = self.common.scale * self.users.scale
 
     def draw(self, rng: np.random.Generator) -> tuple[Complex, Complex]:

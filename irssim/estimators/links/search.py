@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hal.values import Complex, power
+from hal.values import Complex, Reals, power
 from irssim.estimators.links.cholesky import Cholesky
 from irssim.estimators.links.posterior import Posterior
 from irssim.linalg import adjoint, times
 
-# The assumed noise, in units of one element's signal power, at the start and the end of the annealing.
-_HOT, _COOL = 10.0, 0.3
+# Annealing plans: the assumed noise in each sweep, in units of one element's signal power. The cold one
+# is for small arrays, in which heat leaves nothing of the start.
+QUICK, SLOW, COLD = np.geomspace(10, 0.3, 2), np.geomspace(10, 0.3, 12), np.geomspace(0.03, 1e-3, 3)
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
 # Costs are in nats, so a smaller gain than this moves the estimate by a small part of its error.
 _SETTLED = 1.0
@@ -19,18 +20,24 @@ _MOST_STEPS = 40
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Where a search ended, with the cost after each Gauss-Newton step."""
+    """Where a search ended, with the cost after each Gauss-Newton step.
+
+    ``curvature`` holds at the links ``linearised_at``, one step before the end. It is of no use at others,
+    whose elements' scales differ.
+    """
 
     common: Complex
     users: Complex
     curvature: Cholesky
+    linearised_at: tuple[Complex, Complex]
     costs: list[float]
 
 
-def search(posterior: Posterior, projected: Complex, common: Complex, sweeps: int) -> Optimum:
-    """The optimum for the samples W y [T, M] that the start ``common`` leads to."""
-    signal = posterior.signal_power
-    common, users = _anneal(posterior, projected, common, np.geomspace(_HOT, _COOL, sweeps) * signal + 1)
+def search(posterior: Posterior, projected: Complex, common: Complex, plan: Reals) -> Optimum:
+    """The optimum for the samples W y [T, M] that the start ``common`` and an annealing plan lead to."""
+    # The frame's own power sets the scale, as noise of the prior's would wipe a weak frame out.
+    signal = min(float(power(projected).mean()) / posterior.elements, posterior.signal_power)
+    common, users = _anneal(posterior, projected, common, plan * signal + 1)
     noise = 1e-4 * signal
     while noise > 10:  # at a very high SNR the valley is too narrow to be entered at once
         found = _polish(posterior, projected, common, users, noise)
@@ -38,7 +45,7 @@ def search(posterior: Posterior, projected: Complex, common: Complex, sweeps: in
     return _polish(posterior, projected, common, users, 1.0)
 
 
-def _anneal(posterior: Posterior, projected: Complex, common: Complex, noises: np.ndarray) -> tuple[Complex, Complex]:
+def _anneal(posterior: Posterior, projected: Complex, common: Complex, noises: Reals) -> tuple[Complex, Complex]:
     """Each link's update uses the other's mean and covariance, so neither commits before the data does."""
     prior, elements = posterior.prior, posterior.elements
     matched = posterior.model.correlate(projected[None])[0]
@@ -73,7 +80,7 @@ def _polish(posterior: Posterior, projected: Complex, common: Complex, users: Co
     cost, descent = evaluate(common, users)
     costs: list[float] = []
     for _ in range(_MOST_STEPS):
-        curvature = posterior.curvature(common, users, noise)
+        curvature, linearised_at = posterior.curvature(common, users, noise), (common, users)
         step, before = posterior.unstack(curvature.solve(descent)), cost
         for length in _STEP_LENGTHS:
             moved = _moved(common, users, *step, length)
@@ -84,7 +91,7 @@ def _polish(posterior: Posterior, projected: Complex, common: Complex, users: Co
         # The same factor foretells the next step's gain, which spares computing another to find it small.
         if before - cost < _SETTLED or np.vdot(descent, curvature.solve(descent)).real < _SETTLED:
             break
-    return Optimum(common, users, curvature, costs)
+    return Optimum(common, users, curvature, linearised_at, costs)
 
 
 def _moved(

@@ -7,10 +7,8 @@ from hal.capture import Capture
 from hal.values import Complex, power
 from irssim.estimators.links.posterior import Posterior
 from irssim.estimators.links.prior import LinkPrior
-from irssim.estimators.links.search import Optimum, search
+from irssim.estimators.links.search import COLD, QUICK, SLOW, Optimum, search
 from irssim.estimators.links.start import SpectralStart
-
-_SWEEPS, _SWEEPS_ON_RESTART = 2, 12
 
 
 class LinkSolver:
@@ -36,13 +34,14 @@ class LinkSolver:
     def _best(self, projected: Complex) -> Optimum:
         candidates = self._start.candidates(projected, max(self._restarts, 1))
         first = next(candidates)
-        best = search(self.posterior, projected, first, _SWEEPS)
+        best = search(self.posterior, projected, first, QUICK)
         for restart in range(self._restarts):
             if best.costs[-1] <= self._plausible:
                 break
-            other = search(self.posterior, projected, next(candidates) if restart else first, _SWEEPS_ON_RESTART)
+            start = first if restart < 2 else next(candidates)
+            other = search(self.posterior, projected, start, SLOW if restart else COLD)
             is_same = abs(other.costs[-1] - best.costs[-1]) < 0.01 * best.costs[-1]
             best = min(best, other, key=lambda optimum: optimum.costs[-1])
-            if is_same and restart:  # other starts lead to it too, so the fault is the prior's
+            if is_same and restart:  # several ways lead to it too, so the fault is the prior's
                 break
         return best

@@ -92,13 +92,28 @@ def test_link_beats_map_and_knows_its_error(protocol, reflection, means):
     assert irssim.nmse_db(found, channel) == pytest.approx(yardstick, abs=2)
 
 
+@pytest.mark.parametrize(
+    ("sizes", "noise", "gain"),
+    [((1, 16, 1), 1e-3, 1), ((1, 16, 1), 1e-5, 0.1), ((2, 6, 2), 1e-6, 1), ((1, 2, 1), 0.01, 1), ((2, 2, 2), 0.01, 1)],
+)
+def test_small_arrays_weak_frames_and_a_high_snr(sizes, noise, gain):
+    prior = statistics(*sizes)
+    channel, capture = simulate(prior, noise=noise / gain**2, frames=40)
+    capture = irssim.Capture(capture.schedule, gain * capture.samples, noise)
+    found, plain = (kind(prior).estimate(capture) for kind in (irssim.LinkEstimator, irssim.MapEstimator))
+    real, of_map = (np.sum(np.abs(e.cascaded - gain * channel.cascaded) ** 2, axis=(1, 2, 3)) for e in (found, plain))
+    assert real.sum() < 1.3 * of_map.sum()
+    # Frame by frame, since one ill-conditioned frame can hold most of the total.
+    assert 0.7 < np.mean(real / found.expected_error.sum(1)) < 1.4
+
+
 def test_a_bad_optimum_is_restarted_or_else_reported(monkeypatch):
     prior = clustered(4, 16, 3)
     channel, capture = simulate(prior, noise=1e-3, frames=3)
     search, usual = solver.search, irssim.nmse_db(irssim.LinkEstimator(prior).estimate(capture), channel)
 
-    def stuck_at_first(posterior, projected, common, sweeps):
-        return search(posterior, projected[::-1] if sweeps < 5 else projected, common, sweeps)
+    def stuck_at_first(posterior, projected, common, plan):
+        return search(posterior, projected[::-1] if plan is solver.QUICK else projected, common, plan)
 
     monkeypatch.setattr(solver, "search", stuck_at_first)
     assert irssim.nmse_db(irssim.LinkEstimator(prior).estimate(capture), channel) == pytest.approx(usual, abs=0.3)

@@ -75,6 +75,12 @@ def test_a_changed_study_is_never_mixed_into_old_results(tmp_path):
     assert "numpy" in json.loads((tmp_path / "study.json").read_text())["versions"]
 
 
+def test_a_scheme_with_its_own_power_runs_once_in_a_power_sweep():
+    study = replace(small_study(), schemes=[irssim.Scheme("swept"), irssim.Scheme("fixed", power_dbm=20)])
+    results = study.run(**QUIET)
+    assert results.column("nmse_db", scheme="fixed") == results.column("nmse_db", scheme="swept", power_dbm=20)
+
+
 def test_memory_does_not_grow_with_the_frames():
     study = replace(small_study(), schemes=[irssim.Scheme("map")], sweep=irssim.Sweep(), chunk_frames=500)
     study.run(**QUIET)
@@ -120,7 +126,7 @@ def test_version_1_results_still_open(cli, tmp_path):
         ("frames", "frame", "did you mean 'frames'"),
         ('"ls"', '"mine.py:Missing"', "defines no Missing"),
         ('"ls"', '"ls"\noptions = { sweeps = 2 }', "unexpected keyword argument 'sweeps'"),
-        ('"per-user"', '"always-on"', "scheme 'ls': the schedule cannot identify"),
+        ('"per-user"', '"always-on"', "scheme 'ls' at 0 dBm and (M, N, K) = (2, 3, 2): the schedule cannot identify"),
         ("power_dbm = [", "users = [9, 3]\npower_dbm = [", "give a user_area"),
     ],
 )
@@ -135,8 +141,8 @@ def test_a_study_files_errors_name_their_cause(cli, tmp_path, old, new, message)
 def test_a_study_file_can_name_a_class_in_a_file(cli, tmp_path):
     shutil.copy(DATA / "v1" / "statistics.npz", tmp_path)
     (tmp_path / "mine.py").write_text(
-        "import irssim\nHALF = 0.5\nclass Half(irssim.LsEstimator):\n def estimate(self, capture):\n"
-        "  found = super().estimate(capture)\n  return irssim.Estimate(HALF * found.cascaded, found.direct)"
+        "import irssim\nHALF = {'a': [0.5]}\nclass Half(irssim.LsEstimator):\n def estimate(self, capture):\n"
+        "  found = super().estimate(capture)\n  return irssim.Estimate(HALF['a'][0] * found.cascaded, found.direct)"
     )
     (tmp_path / "s.toml").write_text((DATA / "v1" / "study.toml").read_text().replace('"ls"', '"mine.py:Half"'))
     assert cli("run s.toml --out results --workers 2").status == 0
