@@ -26,10 +26,10 @@ def complex_array(name: str, value: ArrayLike, axes: str) -> Complex:
         raise InputError(f"{name} must hold numbers, not {array.dtype}")
     if array.ndim != len(axes) or array.size == 0:
         raise InputError(f"{name} must have the shape {layout}, not {list(array.shape)}")
-    if not np.isfinite(array).all():
+    array = np.array(array, dtype=np.complex128, order="C")
+    if not np.isfinite(array.view(float)).all():
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         raise InputError(f"{name} holds NaN or infinity, first at index {place}")
-    array = np.array(array, dtype=np.complex128, order="C")
     array.flags.writeable = False
     return array
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hal.capture import Capture
 from hal.errors import InputError
 from hal.schedule import Schedule
 from hal.values import Complex, complex_normal, power
+from irssim.channels.statistics import Statistics
 from irssim.estimators.base import CheckedEstimator, Estimate
 from irssim.estimators.core.direct import with_direct_prior
 from irssim.estimators.core.likelihood import UNIDENTIFIABLE, likelihood_of
@@ -53,10 +54,10 @@ class OnOffEstimator(CheckedEstimator):
             (k,), on = np.flatnonzero(schedule.pilots[t]), np.flatnonzero(schedule.patterns[t])
             pilot = schedule.pilots[t, k]
             seen = pilot * schedule.patterns[t, on] * first_user[:, :, on]
-            if self._ratio_moments is None:
+            if self.prior is None:
                 ratio = times(np.linalg.pinv(seen), rest[:, t])
             else:
-                cross = self._ratio_moments[k][np.ix_(on, on)] @ adjoint(seen)
+                cross = _ratio_moments(self.prior)[k][np.ix_(on, on)] @ adjoint(seen)
                 spread = seen @ cross + abs(pilot) ** 2 * direct_errors[k] + noise * np.eye(antennas)
                 ratio = (cross @ solve_hermitian(spread, rest[:, t, :, None]))[..., 0]
             cascaded[:, k][:, :, on] *= ratio[:, None, :]
@@ -75,28 +76,27 @@ class OnOffEstimator(CheckedEstimator):
         filters = adjoint(np.linalg.solve(spread, seen @ covariance))
         return mean + (filters @ (rest - (mean @ seen.T).T).T).transpose(2, 0, 1)
 
-    @cached_property
-    def _ratio_moments(self) -> Complex | None:
-        """The second moment [K, N, N] of h_r,k / h_r,1."""
-        if self.prior is None:
-            return None
-        _, elements, users = self.prior.sizes
-        if self.prior.irs_user is None:
-            # Cascaded statistics tell only the power, and so many draws average to this multiple of it.
-            mean, covariance = self.prior.cascaded_moments
-            levels = (diagonal(covariance).real + power(mean)).sum(1)
-            return (math.log(_RATIO_DRAWS) * levels / levels[0])[:, :, None] * np.eye(elements, dtype=complex)
-        rng = np.random.default_rng(_RATIO_SEED)
-        links = (
-            mean[:, None] + root @ complex_normal(rng, (elements, _RATIO_DRAWS))
-            for mean, root in zip(self.prior.link_means[1], square_root(self.prior.irs_user), strict=True)
-        )
-        reciprocal = 1 / next(links)
-        moments = np.ones((users, elements, elements), complex)
-        for k, link in enumerate(links, start=1):
-            ratios = link * reciprocal
-            moments[k] = ratios @ adjoint(ratios) / _RATIO_DRAWS
-        return moments
+
+@lru_cache(maxsize=1)
+def _ratio_moments(prior: Statistics) -> Complex:
+    """The second moment [K, N, N] of h_r,k / h_r,1."""
+    _, elements, users = prior.sizes
+    if prior.irs_user is None:
+        # Cascaded statistics tell only the power, and so many draws average to this multiple of it.
+        mean, covariance = prior.cascaded_moments
+        levels = (diagonal(covariance).real + power(mean)).sum(1)
+        return (math.log(_RATIO_DRAWS) * levels / levels[0])[:, :, None] * np.eye(elements, dtype=complex)
+    rng = np.random.default_rng(_RATIO_SEED)
+    links = (
+        mean[:, None] + root @ complex_normal(rng, (elements, _RATIO_DRAWS))
+        for mean, root in zip(prior.link_means[1], square_root(prior.irs_user), strict=True)
+    )
+    reciprocal = 1 / next(links)
+    moments = np.ones((users, elements, elements), complex)
+    for k, link in enumerate(links, start=1):
+        ratios = link * reciprocal
+        moments[k] = ratios @ adjoint(ratios) / _RATIO_DRAWS
+    return moments
 
 
 def _check_layout(schedule: Schedule) -> None:

@@ -11,7 +11,8 @@ import numpy as np
 from hal.capture import Capture
 from hal.errors import InputError, concerning
 from hal.schedule import Schedule
-from hal.values import Reals, power
+from hal.simulated import SimulatedBench
+from hal.values import Complex, Reals
 from irssim.channels.channel import Channel, Environment
 from irssim.channels.statistics import Statistics
 from irssim.estimators.base import Estimate, Estimator
@@ -27,6 +28,8 @@ from irssim.yardstick import linearised_nmse_db
 
 Key = tuple[int, int, int]  # the sweep's point, the drop and the first frame
 Sums = dict[str, dict[str, float]]  # by scheme and quantity, summed over frames
+
+_FRAMES_AT_ONCE = 64  # so that a scheme's arrays stay in the cache
 
 
 class Stream(IntEnum):
@@ -134,21 +137,21 @@ def _prior(chunk: Chunk, scheme: Scheme, scenario: Scenario) -> Statistics | Non
 
 def _run_scheme(chunk: Chunk, scheme: Scheme, parts: _Prepared, channel: Channel, frames: int) -> dict[str, float]:
     noise, schedules = chunk.stream(Stream.NOISE), chunk.stream(Stream.SCHEDULES)
-    step = 1 if parts.schedule is None else frames
+    step = 1 if parts.schedule is None else _FRAMES_AT_ONCE
     sums: Counter[str] = Counter()
     errors = pilot_errors(channel, chunk.stream(Stream.RATES))
     for first in range(0, frames, step):
-        own = slice(first, first + step)
+        own = slice(first, min(first + step, frames))
         direct, cascaded = channel.direct[own], channel.cascaded[own]
         schedule = parts.schedule or parts.protocol.schedule(parts.scenario, parts.prior, schedules)
-        heard = Channel(0 * direct if scheme.known_direct else direct, cascaded)
-        capture = simulated_bench(parts.scenario, heard, noise).run(schedule)
+        heard = 0 * direct if scheme.known_direct else direct
+        capture = SimulatedBench(parts.scenario.system, heard, cascaded, noise).run(schedule)
         if scheme.known_direct:
             capture = Capture(capture.schedule, capture.samples, capture.noise_power, direct_removed=True)
         started = time.perf_counter()
         estimate = parts.estimator.estimate(capture)
         seconds = time.perf_counter() - started
-        sums.update(_score(estimate, heard) | {"seconds": seconds, "pilots": step * schedule.num_samples})
+        sums.update(_score(estimate, cascaded) | {"seconds": seconds, "pilots": len(direct) * schedule.num_samples})
         if chunk.rates:
             believed = Channel(direct if scheme.known_direct else estimate.direct, estimate.cascaded)
             rates = achieved_rates(Channel(direct, cascaded), believed, parts.scenario, errors[own])
@@ -164,16 +167,15 @@ def _run_scheme(chunk: Chunk, scheme: Scheme, parts: _Prepared, channel: Channel
     return totals
 
 
-def _score(estimate: Estimate, channel: Channel) -> dict[str, float]:
-    if not isinstance(estimate, Estimate) or estimate.cascaded.shape != channel.cascaded.shape:
-        shape = list(channel.cascaded.shape)
-        raise InputError(f"estimate() must return an Estimate with cascaded {shape}; got {estimate!r}"[:300])
-    error = power(estimate.cascaded - channel.cascaded).sum((1, 2, 3))
-    gain = power(channel.cascaded).sum((1, 2, 3))
-    per_frame = {"frames": np.ones_like(gain), "error": error, "gain": gain}
-    per_frame |= {"error*error": error**2, "error*gain": error * gain, "gain*gain": gain**2}
+def _score(estimate: Estimate, true: Complex) -> dict[str, float]:
+    if not isinstance(estimate, Estimate) or estimate.cascaded.shape != true.shape:
+        raise InputError(f"estimate() must return an Estimate with cascaded {list(true.shape)}; got {estimate!r}"[:300])
+    rows = [values.reshape(len(true), -1).view(float) for values in (estimate.cascaded - true, true)]
+    error, gain = (np.vecdot(values, values) for values in rows)
+    sums = {"frames": len(true), "error": error.sum(), "gain": gain.sum()}
+    sums |= {"error*error": error @ error, "error*gain": error @ gain, "gain*gain": gain @ gain}
     if estimate.objective is not None:
-        per_frame["objective"] = estimate.objective[:, -1]
+        sums["objective"] = estimate.objective[:, -1].sum()
     if estimate.expected_error is not None:
-        per_frame["expected_error"] = estimate.expected_error
-    return {name: float(values.sum()) for name, values in per_frame.items()}
+        sums["expected_error"] = estimate.expected_error.sum()
+    return {name: float(value) for name, value in sums.items()}

@@ -43,7 +43,8 @@ def warn_of_misfit(capture: Capture, cascaded: Complex, costs: Reals, noise_powe
     """Say so if a frame's residual is far more than noise and rounding explain."""
     equations = likelihood_of(capture).useful_samples * capture.sizes[0]
     allowed = noise_power * (3 * equations + 30) + 1e-11 * power(capture.samples).sum((1, 2))
-    if (costs[:, -1] <= allowed).all():  # the residual is only a part of the cost
+    # The cost is the residual plus the prior's penalty, which is about one noise power for each channel entry.
+    if (costs[:, -1] <= allowed + noise_power * cascaded[0].size).all():
         return
     excess = residual_energy(capture, cascaded) / allowed
     if (excess > 1).any():
