@@ -21,6 +21,7 @@ from irssim.estimators.blocks.lanes import (
     repeated,
     scaled,
     store,
+    summed,
 )
 
 _compiled: Callable[..., Any] = njit(cache=True, error_model="numpy")
@@ -33,6 +34,13 @@ def into_lanes(values: Complex) -> Reals:
     padded[: len(values)] = values
     lanes = np.moveaxis(padded.reshape(groups, LANES, *values.shape[1:]), 1, -1)
     return np.concatenate([lanes.real, lanes.imag], axis=-1, out=_aligned((*lanes.shape[:-1], 2 * LANES)))
+
+
+def _real_lanes(values: Reals) -> Reals:
+    """``into_lanes`` for real values [J], at a fraction of its cost."""
+    lanes = np.zeros((-(-len(values) // LANES), 2, LANES))
+    lanes[:, 0].flat[: len(values)] = values
+    return lanes
 
 
 def _aligned(shape: tuple[int, ...]) -> Reals:
@@ -52,9 +60,7 @@ class CompiledFactors:
     def __init__(self, precisions: Reals, links: Complex, weight: float, data: Complex, energies: Reals) -> None:
         self._size = links.shape[2]
         self._lower = _aligned((len(links), *precisions.shape[:2], 2 * LANES))
-        scales = np.zeros((len(precisions), 2, LANES))
-        scales[:, 0].flat[: len(energies)] = energies
-        _assemble_and_factor(self._lower, precisions, weight, links.swapaxes(1, 2).copy(), data, scales)
+        _assemble_and_factor(self._lower, precisions, weight, links.swapaxes(1, 2).copy(), data, _real_lanes(energies))
 
     def solve(self, right: Complex) -> Complex:
         solved = np.array(right, order="C")
@@ -63,7 +69,8 @@ class CompiledFactors:
 
     def pooled_inverse(self, weights: Reals) -> Complex:
         pooled = np.zeros((len(self._lower), self._size, self._size), complex)
-        _pool_inverses(self._lower, weights, pooled, _aligned(self._lower.shape[2:]), _aligned((self._size, 2 * LANES)))
+        upper = _aligned((self._size + 1, self._size | 1, 2 * LANES))  # an odd width spreads rows over the cache
+        _pool_inverses(self._lower, _real_lanes(np.sqrt(weights)), pooled, upper)
         return pooled
 
 
@@ -94,22 +101,40 @@ def _assemble_and_factor(
 
 
 @inlined
+def _less_dots(rows: Reals, starts: tuple[int, int], other: Reals, start: int, first: int, stop: int) -> Any:
+    """Minus the inner products of two rows with one other, over the columns from ``first`` to ``stop``.
+
+    The other row is read once for both. More than two sums would not fit the registers of AVX2.
+    """
+    a = b = repeated(0j)
+    for k in range(first, stop):
+        entry = load(other, start + k)
+        a = less_conjugate_product(a, load(rows, starts[0] + k), entry)
+        b = less_conjugate_product(b, load(rows, starts[1] + k), entry)
+    return a, b
+
+
+@inlined
 def _factor(lower: Reals, size: int) -> None:
-    for column in range(size):
-        pivot, start = _at(column, column), _at(column, 0)
-        for row in range(column, size):
-            first = _at(row, 0)
-            total = load(lower, first + column)
-            for k in range(column):
-                total = less_conjugate_product(total, load(lower, first + k), load(lower, start + k))
-            if row > column:
-                store(lower, first + column, scaled(total, load(lower, pivot)))
-                continue
-            store(lower, pivot, (total[0], load(lower, pivot)[0]))  # what is left of the diagonal, and all of it
-            for lane in range(LANES):  # an unused lane, or a direction that rounding hides, is left out
-                is_seen = lower[pivot, lane] > 1e-15 * lower[pivot, LANES + lane]
-                lower[pivot, lane] = 1 / math.sqrt(lower[pivot, lane]) if is_seen else 0.0
-                lower[pivot, LANES + lane] = 0.0
+    for top in range(0, size, 2):
+        rows = top, min(top + 1, size - 1)
+        starts = _at(rows[0], 0), _at(rows[1], 0)
+        for column in range(rows[1] + 1):
+            pivot = _at(column, column)
+            dots = _less_dots(lower, starts, lower, _at(column, 0), 0, column)
+            for i in range(2):
+                if not column <= top + i < size:
+                    continue
+                entry = load(lower, starts[i] + column)
+                total = entry[0] + dots[i][0], entry[1] + dots[i][1]
+                if top + i > column:
+                    store(lower, starts[i] + column, scaled(total, load(lower, pivot)))
+                    continue
+                store(lower, pivot, (total[0], entry[0]))  # what is left of the diagonal, and all of it
+                for lane in range(LANES):  # an unused lane, or a direction that rounding hides, is left out
+                    is_seen = lower[pivot, lane] > 1e-15 * lower[pivot, LANES + lane]
+                    lower[pivot, lane] = 1 / math.sqrt(lower[pivot, lane]) if is_seen else 0.0
+                    lower[pivot, LANES + lane] = 0.0
 
 
 @_compiled
@@ -137,38 +162,28 @@ def _solve(factors: Reals, right: Complex, vector: Reals) -> None:
 
 
 @inlined
-def _invert(lower: Reals, inverse: Reals, gathered: Reals) -> None:
-    """From X L = L^-H, which is upper triangular, column by column from the right."""
-    size = len(gathered)
-    for column in range(size - 1, -1, -1):
-        pivot = load(lower, _at(column, column))
-        for k in range(column + 1, size):
-            store(gathered, k, load(lower, _at(k, column)))
-        for row in range(size - 1, column - 1, -1):
-            total, first = pivot if row == column else repeated(0j), _at(row, 0)
-            for k in range(column + 1, row + 1):
-                total = less_product(total, load(gathered, k), load(inverse, first + k))
-            entry = _at(row, row)
-            for k in range(row + 1, size):
-                entry += k
-                total = less_conjugate_product(total, load(gathered, k), load(inverse, entry))
-            if row == column:  # rounding's imaginary part would grow from column to column
-                total = total[0], repeated(0j)[1]
-            store(inverse, first + column, scaled(total, pivot))
+def _invert(lower: Reals, roots: Any, upper: Reals, size: int) -> None:
+    """``upper`` becomes L^-H times ``roots``. It has a spare row, for an odd size."""
+    for top in range(0, size, 2):
+        starts = top * upper.shape[1], (top + 1) * upper.shape[1]
+        for column in range(top, size):
+            pivot = load(lower, _at(column, column))
+            dots = _less_dots(upper, starts, lower, _at(column, 0), top, column)
+            for i in range(2):
+                store(upper, starts[i] + column, scaled(roots if top + i == column else dots[i], pivot))
 
 
 @_compiled
-def _pool_inverses(factors: Reals, weights: Reals, pooled: Complex, inverse: Reals, gathered: Reals) -> None:
-    size = len(gathered)
+def _pool_inverses(factors: Reals, roots: Reals, pooled: Complex, upper: Reals) -> None:
+    size, width = pooled.shape[1], upper.shape[1]
     for frame in range(len(factors)):
         for group in range(factors.shape[1]):
-            _invert(factors[frame, group], inverse, gathered)
-            own = weights[group * LANES : (group + 1) * LANES]
-            for row in range(size):
-                for column in range(row + 1):
-                    real, imaginary, entry = 0.0, 0.0, _at(row, column)
-                    for lane in range(len(own)):
-                        real += own[lane] * inverse[entry, lane]
-                        imaginary += own[lane] * inverse[entry, LANES + lane]
-                    pooled[frame, row, column] += complex(real, imaginary)
-                    pooled[frame, column, row] = pooled[frame, row, column].conjugate()
+            _invert(factors[frame, group], load(roots, group), upper, size)
+            for top in range(0, size, 2):
+                starts = top * width, (top + 1) * width
+                for column in range(min(top + 2, size)):
+                    dots = _less_dots(upper, starts, upper, column * width, max(top, column), size)
+                    for i in range(2):
+                        if column <= top + i < size:
+                            pooled[frame, top + i, column] -= summed(dots[i])
+                            pooled[frame, column, top + i] = pooled[frame, top + i, column].conjugate()

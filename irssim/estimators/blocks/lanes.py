@@ -56,6 +56,18 @@ def _repeat(_: Any, value: Any) -> Any:
     return _vector(types.float64), generate
 
 
+@intrinsic
+def _sum(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total, half = arguments[0], LANES
+        while half := half // 2:
+            order = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [lane ^ half for lane in range(LANES)])
+            total = builder.fadd(total, builder.shuffle_vector(total, total, order))
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float64(_vector), generate
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -88,6 +100,12 @@ def repeated(value: Any) -> Any:
 
 
 @inlined
+def summed(value: Any) -> Any:
+    """The sum of all lanes."""
+    return complex(_sum(value[0]), _sum(value[1]))
+
+
+@inlined
 def scaled(value: Any, factor: Any) -> Any:
     """value times the real part of ``factor``."""
     return value[0] * factor[0], value[1] * factor[0]
@@ -96,10 +114,10 @@ def scaled(value: Any, factor: Any) -> Any:
 @inlined
 def less_product(total: Any, a: Any, b: Any) -> Any:
     """total - a b."""
-    return total[0] - (a[0] * b[0] - a[1] * b[1]), total[1] - (a[0] * b[1] + a[1] * b[0])
+    return total[0] - a[0] * b[0] + a[1] * b[1], total[1] - a[0] * b[1] - a[1] * b[0]
 
 
 @inlined
 def less_conjugate_product(total: Any, a: Any, b: Any) -> Any:
     """total - a conj(b)."""
-    return total[0] - (a[0] * b[0] + a[1] * b[1]), total[1] - (a[1] * b[0] - a[0] * b[1])
+    return total[0] - a[0] * b[0] - a[1] * b[1], total[1] - a[1] * b[0] + a[0] * b[1]

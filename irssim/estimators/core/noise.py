@@ -2,9 +2,11 @@
 
 import warnings
 
+import numpy as np
+
 from hal.capture import Capture
 from hal.errors import DataWarning, InputError
-from hal.values import Complex, Reals, power
+from hal.values import Complex, Integers, Reals, power
 from irssim.estimators.core.alternation import Stopping, alternate
 from irssim.estimators.core.identifiability import spare_equations
 from irssim.estimators.core.likelihood import likelihood_of
@@ -34,9 +36,10 @@ def required_noise_power(capture: Capture) -> float:
     return noise
 
 
-def residual_energy(capture: Capture, cascaded: Complex) -> Reals:
-    """What the cascaded channels and the best direct ones leave of each frame [F]."""
-    return power(likelihood_of(capture).project(capture.samples - capture.schedule.reflected(cascaded))).sum((1, 2))
+def _residual_energy(capture: Capture, cascaded: Complex, frames: Integers | slice) -> Reals:
+    """What the cascaded channels and the best direct ones leave of each of these frames."""
+    rest = capture.samples[frames] - capture.schedule.reflected(cascaded[frames])
+    return power(likelihood_of(capture).project(rest)).sum((1, 2))
 
 
 def warn_of_misfit(capture: Capture, cascaded: Complex, costs: Reals, noise_power: float) -> None:
@@ -44,14 +47,15 @@ def warn_of_misfit(capture: Capture, cascaded: Complex, costs: Reals, noise_powe
     equations = likelihood_of(capture).useful_samples * capture.sizes[0]
     allowed = noise_power * (3 * equations + 30) + 1e-11 * power(capture.samples).sum((1, 2))
     # The cost is the residual plus the prior's penalty, which is about one noise power for each channel entry.
-    if (costs[:, -1] <= allowed + noise_power * cascaded[0].size).all():
+    suspects = np.flatnonzero(costs[:, -1] > allowed + noise_power * cascaded[0].size)
+    if not len(suspects):
         return
-    excess = residual_energy(capture, cascaded) / allowed
+    excess = _residual_energy(capture, cascaded, suspects) / allowed[suspects]
     if (excess > 1).any():
         warnings.warn(
-            f"{(excess > 1).sum()} of {len(excess)} frames fit the samples far worse than the noise explains "
-            f"(worst: frame {excess.argmax() + 1}). The noise power or the prior may be off, the channel may "
-            "have moved, or the search may be stuck, which a longer schedule or always-on training avoids",
+            f"{(excess > 1).sum()} of {len(costs)} frames fit the samples far worse than the noise explains "
+            f"(worst: frame {suspects[excess.argmax()] + 1}). The noise power or the prior may be off, the channel "
+            "may have moved, or the search may be stuck, which a longer schedule or always-on training avoids",
             DataWarning,
             stacklevel=4,
         )
@@ -65,4 +69,4 @@ def _estimated(capture: Capture) -> float | None:
     if spare < _FEWEST_SPARE_EQUATIONS:
         return None
     cascaded, _ = alternate(some, None, common_link_start(some), Stopping(max_sweeps=100, tolerance=1e-3))
-    return float(residual_energy(some, cascaded).sum() / spare)
+    return float(_residual_energy(some, cascaded, slice(None)).sum() / spare)

@@ -94,6 +94,15 @@ def test_the_compiled_routines_equal_numpys_on_ill_conditioned_systems(size, sys
     assert_close(factors.pooled_inverse(weights), np.einsum("j,fjnp->fnp", weights, inverses), 1e-7)
 
 
+def test_a_misfit_warning_counts_the_frames_and_names_the_worst():
+    _, capture = simulate(statistics(3, 7, 3), noise=1e-4, frames=6)
+    samples = capture.samples.copy()
+    samples[1, -1] += 1
+    samples[4, -1] += 3
+    with pytest.warns(irssim.DataWarning, match=r"2 of 6 frames .*worst: frame 5"):
+        irssim.MapEstimator().estimate(irssim.Capture(capture.schedule, samples, 1e-4))
+
+
 def test_only_map_is_exact_on_unequal_states():
     channel, capture = simulate(statistics(3, 7, 3), noise=0, reflection=UNEQUAL_STATES)
     assert irssim.nmse_db(irssim.MapEstimator().estimate(capture), channel) < -120
