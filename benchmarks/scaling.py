@@ -17,9 +17,8 @@ def main() -> None:
     for elements, users, frames in sizes:
         scenario, environment = office(8, elements, users)
         capture = captured(scenario, environment, frames, environment.statistics)
-        job = partial(irssim.MapEstimator(environment.statistics).estimate, capture)
-        peak = peak_megabytes(job)
-        rows.append([elements, users, frames, 1e3 * seconds(job, rounds=1, warm=False)[0] / frames, round(peak)])
+        warm, fresh = (partial(irssim.MapEstimator(environment.statistics).estimate, capture) for _ in range(2))
+        rows.append([elements, users, frames, 1e3 * seconds(warm)[0] / frames, round(peak_megabytes(fresh))])
     print(format_table(["N", "K", "frames", "ms a frame", "peak MB"], rows), flush=True)
 
     rows = []
