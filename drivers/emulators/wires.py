@@ -2,9 +2,12 @@
 
 import os
 import select
+import shutil
 import socket
 import sys
+import tempfile
 from contextlib import suppress
+from pathlib import Path
 
 from hal.errors import InputError
 
@@ -51,7 +54,11 @@ class TcpWire:
 
 
 class PtyWire:
-    """A pseudo-terminal, which pyserial opens like a serial port."""
+    """A pseudo-terminal, which pyserial opens like a serial port.
+
+    Its address is a link that goes when it closes. The kernel gives a closed pty's own name to the next one, so a
+    driver that reconnects, or an old bench file, would reach somebody else's terminal.
+    """
 
     address: str
     _own: int
@@ -66,7 +73,9 @@ class PtyWire:
         self._own, self._clients = os.openpty()
         tty.setraw(self._clients)
         os.set_blocking(self._own, False)
-        self.address = os.ttyname(self._clients)
+        link = Path(tempfile.mkdtemp(prefix="irssim-"), "panel")
+        link.symlink_to(os.ttyname(self._clients))
+        self.address = str(link)
 
     def read(self, wait_s: float) -> bytes | None:
         with suppress(BlockingIOError):
@@ -81,5 +90,6 @@ class PtyWire:
         """A serial line has no connection, so only the line in hand is lost."""
 
     def close(self) -> None:
+        shutil.rmtree(Path(self.address).parent, ignore_errors=True)
         os.close(self._own)
         os.close(self._clients)

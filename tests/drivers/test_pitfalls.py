@@ -139,6 +139,14 @@ def test_unplugging(make_lab, connect, wire, message):
         bench.run(SCHEDULE, progress=lambda *_: getattr(lab, wire).close())
 
 
+def test_a_stopped_emulators_port_never_leads_to_a_later_one(make_lab):
+    stopped = make_lab()
+    stopped._panel.close()
+    make_lab()  # the kernel gives it the lowest free pty
+    with pytest.raises(hal.DeviceError, match="no such port"):
+        drivers.OpenSourceRis(stopped.port, 5.53e9).close()
+
+
 def test_retries_are_bounded(make_lab, connect):
     lab = make_lab(receiver="librevna")
     bench = connect(lab)
