@@ -7,6 +7,7 @@ import sys
 import time
 import tracemalloc
 import warnings
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -115,13 +116,16 @@ def test_truncation_at_any_byte_of_the_tail(tmp_path, monkeypatch):
 CHILD = """
 import os, sys
 from tests.hal.test_recording import *
+def say(word, *_):  # in one write: an unbuffered print takes two, and a kill can fall between them
+    os.write(1, f"{word}\\n".encode())
 for line in sys.stdin:  # forking spares each run the imports
     if (pid := os.fork()) == 0:
-        print(os.getpid(), flush=True)
-        bench(40).run(SCHEDULE, record=line.strip(), resume=True, progress=lambda done, _: print(done, flush=True))
-        signal.pause()
+        say(os.getpid())
+        bench(40).run(SCHEDULE, record=line.strip(), resume=True, progress=say)
+        sys.stdin.read()  # waits for the kill, or for the test's end
+        os._exit(0)
     os.waitpid(pid, 0)
-    print("dead", flush=True)
+    say("dead")
 """
 
 
@@ -136,7 +140,7 @@ def test_kill_9_at_random_moments_loses_nothing(tmp_path):
             lines = [parent.stdout.readline() for _ in range(rng.integers(100) * (trial % 3 > 0))]
             time.sleep(rng.uniform(0, 0.01))
             os.kill(pid, signal.SIGKILL)
-            lines += iter(parent.stdout.readline, "dead\n")
+            lines += takewhile(lambda line: line != "dead\n", parent.stdout)
             if lines:
                 frames, rest = divmod(len(lines), SHOTS)
                 found = committed(folder)
