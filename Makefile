@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/irssim demo
 
+# A worker that restarts would take the stuck test again.
 test: lint
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --max-worker-restart=0 -o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
 
 wheel-demo: .venv/.installed-dev
 	$(BIN)/python .ci/wheel_demo.py
